@@ -9,10 +9,10 @@ from benchmarks import agreement, peers, reference
 from benchmarks.ratios import Work
 from benchmarks.report import Row
 from kernels.recursion import present_values
-from portfolios.frames import FrameSource
+from portfolios.reading.frames import FrameSource
 from valuation.basis.model import assumptions_of
+from valuation.binding.policies import Request
 from valuation.engine.batch import value_batch
-from valuation.engine.policies import Request
 from valuation.runs.workers import usable_cores
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from portfolios.layout import Rule, Value
+from portfolios.columns.layout import Rule, Value
 
 
 class Recoded(NamedTuple):

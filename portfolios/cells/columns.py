@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import polars as pl
 
-from portfolios import schema
 from portfolios.cells.codes import recode
 from portfolios.cells.dates import DateFormat, parse_dates
 from portfolios.cells.numbers import NumberFormat, parse_numbers, scaled
-from portfolios.layout import Rule
+from portfolios.columns import schema
+from portfolios.columns.layout import Rule
 
 Kind = Literal["id", "number", "date", "other"]
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import polars as pl
 
-from portfolios import schema, vocabulary
 from portfolios.cells.columns import is_text
-from portfolios.decoding import encoded
+from portfolios.columns import schema, vocabulary
 from portfolios.errors import ValuationError
+from portfolios.rows.decoding import encoded
 
 WordsByColumn = Mapping[str, frozenset[str]]
 

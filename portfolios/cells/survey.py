@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from portfolios import schema
 from portfolios.cells import dates, numbers
 from portfolios.cells.columns import Reading, is_ratio, is_small, to_parse
 from portfolios.cells.evidence import Evidence
+from portfolios.columns import schema
+from portfolios.columns.units import SCALES
 from portfolios.formats.grid import RAGGED, TYPED
-from portfolios.units import SCALES
 
 Blocks = Callable[[Collection[str]], Iterable[pl.DataFrame]]
 

@@ -11,10 +11,10 @@ from typing import TextIO, TypeVar
 import polars as pl
 
 from portfolios import storage
+from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError
 from portfolios.formats.grid import SEARCHED_ROWS, Grid, find_header, headings_at, title_warnings
 from portfolios.formats.records import MAX_LINE, Lines, Shape, read_blocks, split_line
-from portfolios.layout import Layout
 
 Result = TypeVar("Result")
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from portfolios import storage
+from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError
 from portfolios.formats.grid import Grid
-from portfolios.layout import Layout
 
 Result = TypeVar("Result")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+from portfolios.columns.schema import column_name
 from portfolios.errors import ValuationError
-from portfolios.schema import column_name
 
 MAX_COLUMNS = 2000
 SEARCHED_ROWS = 100

@@ -9,11 +9,11 @@ import fastexcel
 import polars as pl
 
 from portfolios import storage
+from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError, first_line, suggestion
 from portfolios.formats import grid
 from portfolios.formats.grid import Grid
 from portfolios.formats.workbook_limits import check_workbook
-from portfolios.layout import Layout
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 _EXACT_WHOLE = 2.0**53

@@ -1,1 +1,1 @@
-"""Seeded arbitrary input. tests/test_arbitrary_input.py runs this package with Numba's bounds checks on."""
+"""Seeded arbitrary input. test_arbitrary_input.py runs this package with Numba's bounds checks on."""

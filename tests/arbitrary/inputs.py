@@ -5,7 +5,7 @@ import math
 from datetime import date
 
 from tests.random_policies import PRODUCTS, random_policy
-from tests.test_gross import EXPENSES, FORWARD, LAPSES, SPOT
+from tests.valuation.methods.test_gross import EXPENSES, FORWARD, LAPSES, SPOT
 
 NUMBERS = (
     None,

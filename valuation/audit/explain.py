@@ -10,18 +10,18 @@ import polars as pl
 from kernels.inputs import Cohort, Column, Floats, Leg, Life
 from kernels.packing import horizon
 from kernels.recursion import present_values
-from portfolios.batch import Batch
 from portfolios.errors import ValuationError
-from portfolios.sources import Piece
+from portfolios.reading.pieces import Piece
+from portfolios.rows.batch import Batch
+from valuation.binding import lives
+from valuation.binding.cover import Flow
+from valuation.binding.policies import Request
+from valuation.binding.state import IN_FORCE
 from valuation.contracts.contract import ON_ANNIVERSARY
 from valuation.contracts.status import state_name
-from valuation.engine import lives
 from valuation.engine.batch import Workings, value_batch
-from valuation.engine.cover import Flow
-from valuation.engine.group import Valued
-from valuation.engine.policies import Request
-from valuation.engine.schedule import schedule
-from valuation.engine.state import IN_FORCE
+from valuation.methods.net import Valued
+from valuation.methods.schedule import schedule
 from valuation.runs.cashflows import Cashflows, cashflow_table
 from valuation.runs.tally import describe_reject
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from portfolios import vocabulary
+from portfolios.columns import vocabulary
 from portfolios.errors import ValuationError
 from valuation.audit.life_table import life_table
 from valuation.basis.model import assumptions_of

@@ -10,7 +10,7 @@ import numpy as np
 
 from kernels.commutation import commutation
 from kernels.inputs import Commutation
-from portfolios.schema import LIVES
+from portfolios.columns.schema import LIVES
 from valuation.basis import gross
 from valuation.basis.cases import OPTIONAL_COLUMNS, Cases, Condition
 from valuation.contracts.products import Product

@@ -7,9 +7,9 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgspec
 
-from portfolios import schema, vocabulary
+from portfolios.columns import schema, vocabulary
 from portfolios.errors import ValuationError
-from valuation.sections import read_section
+from valuation.keys import read_section
 
 Assumption = TypeVar("Assumption")
 

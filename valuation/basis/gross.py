@@ -11,10 +11,10 @@ import numpy as np
 
 from kernels.inputs import MAX_YEARS, Floats
 from portfolios.errors import ValuationError
-from portfolios.number_tables import read_number_table
+from portfolios.reading.number_tables import read_number_table
 from valuation.basis.rates import checked_interest
 from valuation.basis.series import FileKeys, index_column, only_other_column, read_series
-from valuation.sections import Factor, Money, Share, read_section
+from valuation.keys import Factor, Money, Share, read_section
 
 MAX_SENSITIVITIES = 100
 

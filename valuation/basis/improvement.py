@@ -7,15 +7,15 @@ import msgspec
 import numpy as np
 
 from kernels.inputs import Floats
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from portfolios.errors import ValuationError
-from portfolios.number_tables import read_number_table
-from portfolios.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
+from portfolios.reading.number_tables import read_number_table
 from valuation.basis.series import AGE_HEADINGS, FileKeys, index_column, read_series
 from valuation.basis.table_files import chosen_column, has_numbered_columns, is_xml, numbered_columns
-from valuation.mortality.figures import ByAge
+from valuation.keys import read_section
+from valuation.mortality.by_age import ByAge
 from valuation.mortality.improvement import Improvement
 from valuation.mortality.table import Table
-from valuation.sections import read_section
 
 # A single year, as in a pandemic, can move further than a rate that holds for ever.
 _MOST_FOR_EVER, _MOST_IN_A_YEAR = 0.1, 0.3

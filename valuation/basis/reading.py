@@ -14,9 +14,9 @@ from valuation.basis.cases import Cases, read_cases
 from valuation.basis.rates import checked_interest
 from valuation.basis.tables import read_table
 from valuation.contracts.products import read_products
+from valuation.keys import Share, read_section
 from valuation.mortality.rate_book import RateBook
 from valuation.mortality.table import Table
-from valuation.sections import Share, read_section
 
 
 class _BasisKeys(msgspec.Struct):

@@ -7,9 +7,9 @@ import msgspec
 import numpy as np
 
 from kernels.inputs import Floats
+from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
-from portfolios.number_tables import NumberTable
-from portfolios.units import Scale
+from portfolios.reading.number_tables import NumberTable
 
 AGE_HEADINGS = ("age", "x", "usia", "umur", "attained_age", "age_x", "usia_x", "umur_x")
 

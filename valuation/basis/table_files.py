@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from portfolios.errors import ValuationError
-from portfolios.number_tables import NumberTable
+from portfolios.reading.number_tables import NumberTable
 from valuation.basis.series import AGE_HEADINGS, index_column, only_other_column, read_series
-from valuation.mortality.figures import AgeMeaning, ByAge, Holds, Layout, refuse_layout, ultimate_table
+from valuation.mortality.by_age import AgeMeaning, ByAge, Holds, Layout, refuse_layout, ultimate_table
 from valuation.mortality.select import select_table
 from valuation.mortality.table import Table
 

@@ -8,15 +8,15 @@ from typing import Annotated, Any
 import msgspec
 
 from portfolios.errors import ValuationError, suggestion
-from portfolios.number_tables import read_number_table
+from portfolios.reading.number_tables import read_number_table
 from valuation.basis.improvement import read_improvement
 from valuation.basis.series import FileKeys
 from valuation.basis.table_files import file_table, is_xml
+from valuation.keys import read_section
 from valuation.mortality.built_in import built_in_table
-from valuation.mortality.figures import AgeMeaning, Holds, Layout
+from valuation.mortality.by_age import AgeMeaning, Holds, Layout
 from valuation.mortality.laws import LAWS, law_table
 from valuation.mortality.table import Table
-from valuation.sections import read_section
 
 _PARAMETERS = {name for law in LAWS.values() for name in law.parameters}
 

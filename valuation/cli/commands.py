@@ -45,7 +45,7 @@ def run(options: Namespace, log: Log) -> int:
 
 
 def sample(options: Namespace, _: Log) -> int:
-    from portfolios.sample import write_sample
+    from portfolios.writing.sample import write_sample
 
     write_sample(options.policies, Path(options.out), options.seed)
     show(f"Wrote {options.policies:,} policies to {options.out}")
@@ -53,11 +53,11 @@ def sample(options: Namespace, _: Log) -> int:
 
 
 def check(options: Namespace, log: Log) -> int:
-    from portfolios.sources import split
+    from portfolios.reading.pieces import split
     from valuation.runs.opening import BATCH_ROWS
-    from valuation.runs.pieces import Job, value_pieces
     from valuation.runs.progress import progress_bar
     from valuation.runs.rejections import check_rejects
+    from valuation.runs.valuing import Job, value_pieces
     from valuation.runs.workers import Threads
 
     process.reclaim_interrupts()
@@ -76,7 +76,7 @@ def check(options: Namespace, log: Log) -> int:
 
 
 def explain(options: Namespace, log: Log) -> int:
-    from portfolios.sources import split
+    from portfolios.reading.pieces import split
     from valuation.audit.explain import explain, find_policy
     from valuation.runs.opening import BATCH_ROWS
 
@@ -98,7 +98,7 @@ def compare(options: Namespace, _: Log) -> int:
     from valuation.reports.comparison_folder import write_comparison
     from valuation.reports.movement import compare
     from valuation.reports.movement_tables import as_text
-    from valuation.runs.stored import StoredRun
+    from valuation.runs.run_folder import StoredRun
 
     process.reclaim_interrupts()
     old, new = StoredRun.open(options.old), StoredRun.open(options.new)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from kernels.inputs import Term, Timing, When
-from portfolios.vocabulary import CONTINUOUS
+from portfolios.columns.vocabulary import CONTINUOUS
 from valuation.contracts.products import REFUND, TERM, Product, ProductLeg, Time
 from valuation.contracts.status import Status, all_of, always, parse_status
 

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 
-from portfolios import schema
+from portfolios.columns import schema
 from portfolios.errors import ValuationError
 from valuation.contracts.status import always, parse_status
-from valuation.sections import Money, read_section
+from valuation.keys import Money, read_section
 
 MAX_LEGS = 32
 REFUND = "premiums"

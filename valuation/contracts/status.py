@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolios.schema import MAX_LIVES
+from portfolios.columns.schema import MAX_LIVES
 
 MAX_LENGTH = 2000
 MAX_NESTING = 50

@@ -1,1 +1,1 @@
-"""One batch of policies, from checked columns to figures."""
+"""One batch of policies, through binding and the methods to its figures."""

@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.inputs import Column, Floats
-from portfolios.batch import Batch
-from portfolios.decoding import Decoded
+from portfolios.rows.batch import Batch
+from portfolios.rows.decoding import Decoded
+from valuation.binding import lives
+from valuation.binding.grouping import groups
+from valuation.binding.policies import Policies, Request, RowsRejected, Sorted
+from valuation.binding.truths import some
 from valuation.contracts.contract import Contract
-from valuation.engine import gross, lives, nonforfeiture
 from valuation.engine.figures import BatchFigures
-from valuation.engine.group import Valued, value_group
-from valuation.engine.grouping import groups
-from valuation.engine.policies import Policies, Request, RowsRejected, Sorted
-from valuation.engine.truths import some
+from valuation.methods import gross, nonforfeiture
+from valuation.methods.net import Valued, value_group
 
 NET_COLUMNS = ("single_premium", "annual_premium", "pv_benefits", "pv_premiums", "reserve")
 LEADING_COLUMNS = ("policy_id", "valuation_date", "product", "count")

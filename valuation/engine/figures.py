@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from kernels.inputs import Column, Floats
-from portfolios.results import enum_column
-from valuation.engine import nonforfeiture
-from valuation.engine.policies import Request
-from valuation.engine.state import STATES
+from portfolios.writing.tables import enum_column
+from valuation.binding.policies import Request
+from valuation.binding.state import STATES
+from valuation.methods import nonforfeiture
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.inputs import Floats
-from portfolios.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
 
 _YEARS = np.arange(FIRST_YEAR, LAST_YEAR + 2 * MAX_AGE)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.inputs import PADDING, Column, Floats
-from portfolios.schema import MAX_AGE
+from portfolios.columns.schema import MAX_AGE
 from valuation.mortality.table import Table
 
 _AGES = MAX_AGE + 1

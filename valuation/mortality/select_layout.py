@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels.inputs import Floats
 from portfolios.errors import ValuationError
-from valuation.mortality.figures import ByAge, Layout
+from valuation.mortality.by_age import ByAge, Layout
 
 BY_ISSUE_AGE = Layout("issue_age", "attained_age")
 BY_ATTAINED_AGE = Layout("attained_age", "attained_age")

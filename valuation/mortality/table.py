@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kernels.inputs import Floats
+from portfolios.columns.schema import MAX_AGE
 from portfolios.errors import ValuationError
-from portfolios.schema import MAX_AGE
 from valuation.mortality.improvement import Improvement
 
 

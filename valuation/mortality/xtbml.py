@@ -11,7 +11,7 @@ from xml.parsers import expat
 import numpy as np
 
 from portfolios.errors import ValuationError, missing_extra
-from valuation.mortality.figures import ByAge
+from valuation.mortality.by_age import ByAge
 
 MOST_BYTES = 10_000_000  # the Society's largest file has 650,000
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from portfolios.errors import ValuationError
-from valuation.mortality.figures import ByAge, Holds, Layout, refuse_layout, ultimate_table
+from valuation.mortality.by_age import ByAge, Holds, Layout, refuse_layout, ultimate_table
 from valuation.mortality.select import select_table
 from valuation.mortality.table import Table
 from valuation.mortality.xtbml import Document, Part, columns

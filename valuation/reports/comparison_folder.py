@@ -5,14 +5,14 @@ from pathlib import Path
 
 import polars as pl
 
-from portfolios.publishing import ENGINE, check_replaceable, files_under, publishing
-from portfolios.results import write_table
+from portfolios.storage.publishing import ENGINE, check_replaceable, files_under, publishing
+from portfolios.writing.tables import write_table
 from valuation.reports.matching import PARTS
 from valuation.reports.movement import Movement, compare
 from valuation.reports.rounding import in_floats
 from valuation.reports.settings import Change
 from valuation.reports.writing import local
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.version import VERSION
 
 SUMMARY = "comparison.json"  # not manifest.json, so that nothing takes the folder for a run

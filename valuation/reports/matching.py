@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from valuation.reports.reading import blocks
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 
 PARTS = {
     "new": "New policies",

@@ -13,7 +13,7 @@ from valuation.reports import rounding
 from valuation.reports.matching import PARTS, pairs
 from valuation.reports.reading import Sums, blocks, check_total
 from valuation.reports.settings import Change, changes
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 
 _MOVERS = 10
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import jinja2
 from markupsafe import Markup
 
-from portfolios.publishing import REPORT
-from valuation.reports import sections
+from portfolios.storage.publishing import REPORT
+from valuation.reports import content
 from valuation.reports.movement import Movement, compare
 from valuation.reports.movement_tables import changes_table, movers_table
 from valuation.reports.settings import basis_lines
 from valuation.reports.wording import Table, count, heading, money, percent, printable, short
 from valuation.reports.writing import local, write_text
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 
 
 class Headline(NamedTuple):
@@ -43,25 +43,25 @@ def page(run: StoredRun, moved: Movement | None) -> str:
     return templates.get_template("report.html").render(
         manifest=manifest,
         headlines=_headlines(manifest, moved),
-        products=sections.products(manifest),
-        spread=sections.reserve_spread(run),
-        cashflows=sections.cashflows(run),
-        sensitivities=sections.sensitivities(manifest),
-        rejects=sections.rejects(manifest),
+        products=content.products(manifest),
+        spread=content.reserve_spread(run),
+        cashflows=content.cashflows(run),
+        sensitivities=content.sensitivities(manifest),
+        rejects=content.rejects(manifest),
         basis=Table(["Setting", "Value"], [list(line) for line in basis_lines(manifest["basis"])], words=2),
-        inputs=sections.inputs(manifest),
+        inputs=content.inputs(manifest),
         moved=moved,
-        movement=moved and sections.movement(moved),
+        movement=moved and content.movement(moved),
         movers=moved and movers_table(moved),
         changes=moved and changes_table(moved),
     )
 
 
-def _headlines(manifest: sections.Manifest, moved: Movement | None) -> list[Headline]:
+def _headlines(manifest: content.Manifest, moved: Movement | None) -> list[Headline]:
     totals, rows = manifest["totals"], manifest["rows"]
     found = [
         Headline(heading(name), short(round(totals[name], 2)), money(totals[name]))
-        for name in sections.LIABILITIES
+        for name in content.LIABILITIES
         if name in totals
     ]
     if moved:

@@ -10,7 +10,7 @@ import polars as pl
 
 from kernels.totals import ExactSums
 from portfolios.errors import ValuationError, first_line
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 
 BLOCK_ROWS = 1 << 18
 

@@ -9,8 +9,8 @@ import polars as pl
 
 from kernels.inputs import MAX_YEARS
 from kernels.totals import ExactSums
-from valuation.engine.gross import ITEMS, Gross
-from valuation.engine.state import IN_FORCE
+from valuation.binding.state import IN_FORCE
+from valuation.methods.gross import ITEMS, Gross
 
 COLUMNS = (*ITEMS, *(f"pv_{item}" for item in ITEMS))
 

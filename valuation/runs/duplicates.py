@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from kernels import ordering
-from portfolios import ids
-from portfolios.bundles import Bundle, bundle, collect
-from portfolios.sources import Piece
+from portfolios.reading.pieces import Piece
+from portfolios.rows import ids
+from valuation.runs.bundles import Bundle, bundle, collect
 from valuation.runs.workers import Shared, Workers
 
 _CACHED_HASHES = 1 << 17  # searched within the processor's cache

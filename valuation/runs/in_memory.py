@@ -9,13 +9,13 @@ import numpy as np
 import polars as pl
 
 from kernels import ordering
-from portfolios import ids
-from portfolios.batch import Batch
 from portfolios.errors import ValuationError, first_line
-from portfolios.frames import FrameSource
+from portfolios.reading.frames import FrameSource
+from portfolios.rows import ids
+from portfolios.rows.batch import Batch
 from valuation.basis.model import Basis, assumptions_of
+from valuation.binding.timeline import AT_ISSUE
 from valuation.engine.batch import value_batch
-from valuation.engine.timeline import AT_ISSUE
 from valuation.runs.opening import BATCH_ROWS
 from valuation.runs.requests import make_request
 from valuation.runs.tally import describe_reject

@@ -10,10 +10,10 @@ from typing import Any
 
 from portfolios import storage
 from portfolios.errors import ValuationError
-from portfolios.publishing import ENGINE
-from valuation.engine.policies import Request
-from valuation.engine.state import STATES
-from valuation.runs.stored import FORMAT_VERSION
+from portfolios.storage.publishing import ENGINE
+from valuation.binding.policies import Request
+from valuation.binding.state import STATES
+from valuation.runs.run_folder import FORMAT_VERSION
 from valuation.runs.tally import Tally
 from valuation.version import VERSION
 

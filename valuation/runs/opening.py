@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from portfolios import storage
+from portfolios.columns.layout import Layout, read_layout
 from portfolios.errors import ValuationError
-from portfolios.files import find_files
-from portfolios.layout import Layout, read_layout
-from portfolios.planning import Wanted, check_layout
-from portfolios.sources import Source, join_files, survey_file
+from portfolios.reading.pieces import Source, join_files, survey_file
+from portfolios.reading.planning import Wanted, check_layout
+from portfolios.storage.finding import find_files
 from valuation.basis.assumptions import Assumptions
-from valuation.engine.policies import Request
+from valuation.binding.policies import Request
 from valuation.runs.requests import kept_columns, make_request
 from valuation.runs.workers import Workers
 

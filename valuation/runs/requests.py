@@ -3,12 +3,12 @@
 import datetime
 from collections.abc import Iterable, Sequence
 
-from portfolios.conforming import Plan
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, column_name
 from portfolios.errors import ValuationError
-from portfolios.schema import FIRST_YEAR, LAST_YEAR, column_name
+from portfolios.reading.conforming import Plan
 from valuation.basis.assumptions import Assumptions
+from valuation.binding.policies import Request
 from valuation.engine.batch import LEADING_COLUMNS, figure_columns
-from valuation.engine.policies import Request
 
 
 def valuation_date(given: datetime.date | str | None) -> datetime.date | None:

@@ -9,20 +9,20 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from portfolios import storage
-from portfolios.destinations import destination
 from portfolios.errors import ValuationError
-from portfolios.results import PieceWriter
-from portfolios.sources import split
+from portfolios.reading.pieces import split
+from portfolios.writing.destinations import destination
+from portfolios.writing.tables import PieceWriter
 from valuation.basis.model import Basis, assumptions_of
+from valuation.binding.policies import Request
 from valuation.engine.batch import NET_COLUMNS, figure_columns
-from valuation.engine.policies import Request
 from valuation.runs.cashflows import cashflow_table
 from valuation.runs.limits import RejectLimit
 from valuation.runs.manifest import describe_input, make_manifest
 from valuation.runs.opening import BATCH_ROWS, PathLike, open_portfolio
-from valuation.runs.pieces import Job, value_pieces
 from valuation.runs.progress import progress_bar
 from valuation.runs.rejections import check_rejects
+from valuation.runs.valuing import Job, value_pieces
 from valuation.runs.workers import Threads, Workers
 
 

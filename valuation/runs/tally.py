@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from kernels.totals import ExactSums
+from valuation.binding.state import STATES
 from valuation.engine.figures import BatchFigures
-from valuation.engine.state import STATES
 
 TOTALLED = (
     "single_premium",

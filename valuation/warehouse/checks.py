@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from portfolios.errors import ValuationError
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.database import Database, literal, quoted
 
 Totals = Mapping[tuple[str, ...], Mapping[str, float]]  # each group's figures

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 import polars as pl
 
 from portfolios.errors import ValuationError, first_line
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 
 TEXT, INTEGER, FLOAT = "text", "bigint", "double precision"
 TIMESTAMP = "timestamp with time zone"

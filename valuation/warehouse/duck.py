@@ -12,7 +12,7 @@ import duckdb
 import polars as pl
 
 from portfolios.errors import ValuationError, first_line
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.database import FLOAT, TEXT, Columns, DatabaseError, batches, literal, quoted
 
 PATIENCE_SECONDS = 120.0

@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime
 import polars as pl
 
 from portfolios.errors import ValuationError, first_line
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.checks import check_loaded
 from valuation.warehouse.database import DTYPES, Database, DatabaseError, literal
 from valuation.warehouse.passwords import may_hold_password

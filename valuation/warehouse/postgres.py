@@ -10,7 +10,7 @@ from adbc_driver_manager import AdbcConnection, AdbcStatement, Error
 from adbc_driver_postgresql import connect  # type: ignore[import-untyped]
 
 from portfolios.errors import ValuationError
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.database import Columns, DatabaseError, batches, literal, quoted
 from valuation.warehouse.passwords import masked
 

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from portfolios.errors import ValuationError
-from valuation.runs.stored import StoredRun
+from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.database import (
     FLOAT,
     INTEGER,

@@ -1,0 +1,1 @@
+"""What our columns are, and how others spell them."""

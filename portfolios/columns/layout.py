@@ -1,0 +1,166 @@
+"""A layout: how a company's files spell what our columns mean."""
+
+import codecs
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from portfolios.columns import schema
+from portfolios.columns.units import SCALES
+from portfolios.errors import ValuationError, suggestion
+from portfolios.toml_files import read_toml
+
+Value = str | int | float | bool | datetime.date
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What a layout says of one of our columns."""
+
+    heading: str | None = None
+    value: Value | None = None
+    row_number: bool = False
+    codes: Mapping[str, Value] = field(default_factory=dict)
+    otherwise: Value | None = None
+    blank: tuple[Value, ...] = ()
+    scale: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    two_digit_years_from: int | None = None
+
+    @property
+    def recodes(self) -> bool:
+        return bool(self.codes or self.blank)
+
+
+@dataclass(frozen=True)
+class Layout:
+    encoding: str | None = None
+    delimiter: str | None = None
+    sheet: str | int | None = None
+    header_row: int | None = None
+    footer_rows: int = 0
+    short_rows: str = "reject"
+    blank: tuple[Value, ...] = ()
+    decimal: str | None = None
+    date_order: str | None = None
+    two_digit_years_from: int | None = None
+    columns: Mapping[str, Rule] = field(default_factory=dict)
+    content: Mapping[str, Any] | None = None  # the file's keys, as JSON can hold them
+
+    def rule(self, name: str) -> Rule:
+        """A column's own keys, and the file's where it has none."""
+        own = self.columns.get(name, Rule())
+        if own.value is not None or own.row_number:
+            return own
+        return replace(
+            own,
+            blank=own.blank + self.blank,
+            decimal=own.decimal or self.decimal,
+            date_order=own.date_order or self.date_order,
+            two_digit_years_from=own.two_digit_years_from or self.two_digit_years_from,
+        )
+
+
+_Check = tuple[Callable[[Any], bool], str]
+
+
+def _one_of(*words: str) -> _Check:
+    return lambda value: value in words, " or ".join(f'"{word}"' for word in words)
+
+
+def _whole(low: int, high: int) -> _Check:
+    return lambda value: type(value) is int and low <= value <= high, f"a whole number from {low} to {high}"
+
+
+def _is_value(value: Any) -> bool:
+    if type(value) in (int, float):
+        return bool(abs(value) <= schema.MAX_AMOUNT) and math.isfinite(value)
+    return type(value) in (str, bool, datetime.date)
+
+
+def _is_encoding(name: Any) -> bool:
+    try:
+        return isinstance("".encode(codecs.lookup(name).name), bytes)
+    except (LookupError, TypeError, ValueError):
+        return False
+
+
+_VALUE: _Check = (_is_value, "a word, number, date, true or false")
+_SHARED_KEYS: dict[str, _Check] = {
+    "blank": (lambda value: type(value) is list and all(map(_is_value, value)), 'a list, such as [0, "NA"]'),
+    "decimal": _one_of(".", ","),
+    "date_order": _one_of("dmy", "mdy", "ymd"),
+    "two_digit_years_from": _whole(schema.FIRST_YEAR, schema.LAST_YEAR - 99),
+}
+_FILE_KEYS: dict[str, _Check] = {
+    "encoding": (_is_encoding, 'the name of an encoding, such as "cp1252"'),
+    "delimiter": (
+        lambda value: type(value) is str and len(value.encode()) == 1 and value not in '"\r\n\0',
+        'one ASCII character, such as ";" or "\\t"',
+    ),
+    "sheet": (lambda value: type(value) in (str, int), "a sheet's name, or its number from 1"),
+    "header_row": _whole(1, 1000),
+    "footer_rows": _whole(0, 1000),
+    "short_rows": _one_of("reject", "pad"),
+    **_SHARED_KEYS,
+    "columns": (lambda value: type(value) is dict, "a table"),
+}
+_COLUMN_KEYS: dict[str, _Check] = {
+    "from": (lambda value: type(value) is str and bool(value.strip()), "a heading"),
+    "value": _VALUE,
+    "row_number": (lambda value: value is True, "true"),
+    "codes": (
+        lambda value: type(value) is dict and all(map(_is_value, value.values())),
+        'a table such as { "1" = "M", "2" = "F" }, with each code in quotes',
+    ),
+    "otherwise": _VALUE,
+    "scale": _one_of(*SCALES),
+    **_SHARED_KEYS,
+}
+
+
+def read_layout(path: Path) -> Layout:
+    content = read_toml(path)
+    keys = _checked(content, _FILE_KEYS, f"{path}: ")
+    rules: dict[str, Rule] = {}
+    for written, data in keys.pop("columns", {}).items():
+        if (name := schema.column_name(written)) in rules or not name:
+            raise ValuationError(f"{path}: columns.{written}: each column needs a name of its own")
+        rules[name] = _rule(name, data, f"{path}: columns.{written}")
+    return Layout(**keys, columns=rules, content=_for_json(content))
+
+
+def _checked(data: Mapping[str, Any], known: Mapping[str, _Check], where: str) -> dict[str, Any]:
+    for key, value in data.items():
+        if key not in known:
+            raise ValuationError(f"{where}unknown key '{key}'; {suggestion(key, known)}")
+        fits, expected = known[key]
+        if not fits(value):
+            raise ValuationError(f"{where}{key} must be {expected}")
+    return {key: tuple(value) if key == "blank" else value for key, value in data.items()}
+
+
+def _rule(name: str, data: Any, where: str) -> Rule:
+    if not isinstance(data, str | dict):
+        raise ValuationError(f"{where} must be a heading; write a constant as {{ value = ... }}")
+    keys = _checked({"from": data} if isinstance(data, str) else data, _COLUMN_KEYS, f"{where}: ")
+    for alone in ("value", "row_number"):
+        if alone in keys and len(keys) > 1:
+            raise ValuationError(f"{where}: {alone} goes with no other key")
+    if "row_number" in keys and name != "policy_id":
+        raise ValuationError(f"{where}: row_number belongs with policy_id")
+    if "otherwise" in keys and not keys.get("codes"):
+        raise ValuationError(f"{where}: otherwise belongs with codes")
+    return Rule(heading=keys.pop("from", None), **keys)
+
+
+def _for_json(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _for_json(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_for_json(value) for value in data]
+    return data.isoformat() if isinstance(data, datetime.date) else data

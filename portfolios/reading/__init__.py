@@ -1,0 +1,1 @@
+"""From paths or a frame to batches."""

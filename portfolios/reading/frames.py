@@ -1,0 +1,30 @@
+"""A portfolio that is already in memory."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from portfolios.columns.layout import Layout
+from portfolios.reading.conforming import conform, lettered_words
+from portfolios.reading.planning import Wanted, match_columns, plan_reading, share_types
+from portfolios.rows.batch import Batch
+
+
+class FrameSource:
+    """`named` says of each column of the basis whether it is numeric."""
+
+    def __init__(
+        self, frame: pl.DataFrame, name: str, named: Mapping[str, bool], required: Sequence[str]
+    ) -> None:
+        wanted = Wanted(named, required, (), Layout())
+        plan = plan_reading(
+            match_columns(frame.columns, wanted, name), frame.schema, wanted, name, lambda _: [frame]
+        )
+        (self.plan,) = share_types([plan], wanted, frame.columns)
+        self._frame, self._name = frame, name
+        self._words = functools.cache(lambda: lettered_words([(plan, frame)]))
+
+    def read(self, first_row: int = 0, rows: int | None = None, only: str | None = None) -> Batch:
+        plan = self.plan.only(only) if only else self.plan
+        return conform(self._frame.slice(first_row, rows), plan, self._name, self._words, first_row)

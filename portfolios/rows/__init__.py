@@ -1,0 +1,1 @@
+"""A batch of rows, its checks and its rejects."""

@@ -1,0 +1,54 @@
+"""Anniversaries, by look-ups on whole columns. A day is a count of days from 1970."""
+
+import functools
+from datetime import date
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels.inputs import Column
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
+
+_DAYS_OF_LEAP_YEAR = 366
+_LEAP_DAY = 59
+
+
+class _Calendar(NamedTuple):
+    first_day: int
+    year: Any  # by day
+    slot: Any  # by day: its place in `day`
+    day: Any  # by year and by place in a leap year; 29 February falls on the 28th in other years
+
+
+@functools.cache
+def _calendar() -> _Calendar:
+    years = np.arange(FIRST_YEAR - 1, LAST_YEAR + 3)
+    starts = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]").astype(np.int32)
+    lengths = np.diff(starts)
+    places = np.arange(_DAYS_OF_LEAP_YEAR, dtype=np.int32)
+    day = (starts[:-1, None] + places - ((lengths[:, None] == 365) & (places >= _LEAP_DAY))).reshape(-1)
+    slot = np.searchsorted(day, np.arange(starts[0], starts[-1])).astype(np.int32)
+    return _Calendar(int(starts[0]), np.repeat(years[:-1].astype(np.int32), lengths), slot, day)
+
+
+def day_number(day: date) -> float:
+    return float((day - date(1970, 1, 1)).days)
+
+
+def _place(days: Column) -> Any:
+    return (np.asarray(days) - _calendar().first_day).astype(np.intp)
+
+
+def year_of(days: Column) -> Column:
+    return _calendar().year.take(_place(days))
+
+
+def years_between(start: Column, end: Column) -> Column:
+    """Whole years, plus the days since the last anniversary over the days until the next."""
+    calendar, place = _calendar(), _place(start)
+    years = year_of(end) - calendar.year.take(place)
+    slot = (calendar.slot.take(place) + years * _DAYS_OF_LEAP_YEAR).astype(np.intp)
+    early = calendar.day.take(slot) > end
+    slot -= early * _DAYS_OF_LEAP_YEAR
+    last = calendar.day.take(slot)
+    return (years - early) + (end - last) / (calendar.day[_DAYS_OF_LEAP_YEAR:].take(slot) - last)

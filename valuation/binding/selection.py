@@ -1,0 +1,63 @@
+"""Find the case of an assumption that applies to each policy."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kernels.inputs import Column
+from portfolios.columns import schema
+from valuation.basis.cases import OPTIONAL_COLUMNS, WORD_DEFAULTS, Cases, Condition
+from valuation.binding import timeline
+from valuation.binding.policies import Policies
+
+
+def choose(policies: Policies, cases: Cases[Any], life: int = 1, needed: Column = True) -> Column:
+    """Each policy's place in `cases`. One that needs a case and matches none is rejected."""
+    if cases.conditions == ((),):
+        return 0
+    chosen: Column = -1
+    for number, case in reversed(list(enumerate(cases.conditions))):
+        tests = [_matches(policies, test, test.column_of(life)) for test in case]
+        chosen = np.where(functools.reduce(np.logical_and, tests, True), number, chosen)[()]
+    columns = cases.columns(life)
+    others = f" (with {', '.join(columns[1:])})" if columns[1:] else ""
+    policies.reject((chosen < 0) & needed, columns[0], f"matches no case of the basis's {cases.name}{others}")
+    policies.settle()
+    return chosen
+
+
+def chosen_values(values: Sequence[float], chosen: Column) -> Column:
+    """values[chosen], as a single number if all cases agree."""
+    return float(values[0]) if len(set(values)) == 1 else np.array(values, float).take(chosen)
+
+
+def _matches(policies: Policies, test: Condition, column: str) -> Column:
+    if column == "product":
+        return policies.contract.product.name in test.words
+    dtype = policies.columns.batch.frame.schema.get(column)
+    if dtype is None and column not in OPTIONAL_COLUMNS:
+        policies.reject(True, column, "is missing, and the basis depends on it")
+    if test.ranges:
+        numbers, ranges = _numbers(policies, column), np.array(test.ranges, float)
+        if dtype == pl.Float32:  # its 0.1 is a little above the basis's, and must still match
+            numbers = np.asarray(numbers, np.float32)
+            ranges = ranges.clip(-2 * schema.MAX_AMOUNT, 2 * schema.MAX_AMOUNT).astype(np.float32)
+        return functools.reduce(np.logical_or, [(low <= numbers) & (numbers <= high) for low, high in ranges])
+    words = policies.columns.words(column, test.parser(column))
+    default = WORD_DEFAULTS.get(column)
+    table = np.array([(default if word is None else word) in test.words for word in words.meanings])
+    return table.take(policies.take(words.codes))
+
+
+def _numbers(policies: Policies, column: str) -> Column:
+    """A column as the engine understands it, with its default and the basis's age rule applied."""
+    if column == "issue_year":
+        return timeline.issue_year(policies)
+    if column == "duration":
+        return timeline.duration(policies)
+    if column in schema.NUMBERS and column.startswith("age_"):
+        return timeline.issue_age(policies, int(column[-1]))
+    return policies.number_or(column, schema.DEFAULTS.get(column, np.nan))

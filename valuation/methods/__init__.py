@@ -1,0 +1,1 @@
+"""The actuarial methods, one to a file."""
