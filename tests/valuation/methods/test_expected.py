@@ -6,23 +6,28 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.support import SHARED, manifest, run, shared, table, value_one
+from tests.support import ROOT, SHARED, manifest, run, shared, table, value_one
+
+# A case whose source is "computed" was not published: it comes from direct summation of the definitions.
+EXPECTED = ROOT / "tests" / "expected"
+CASES = [
+    case
+    for name in ("edges", "papers", "published")
+    for case in json.loads((EXPECTED / f"{name}.json").read_text())
+]
 
 
 def by_sex(name):
     return {sex: {"file": str(shared(f"tables/{name}.csv")), "column": sex} for sex in ("male", "female")}
 
 
-@pytest.mark.parametrize(("name", "size"), [("edges", 10), ("papers", 61), ("published", 16)])
-def test_expected_cases(name, size):
-    cases = json.loads(shared(f"expected/{name}.json").read_text())
-    found = {
-        case["id"]: value_one(case["policy"], case["basis"], folder=SHARED)[case["column"]] for case in cases
-    }
-    assert len(found) == size
-    assert found == {
-        case["id"]: pytest.approx(case["expected"], rel=0, abs=case["tolerance"]) for case in cases
-    }
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+def test_expected_cases(case):
+    for source in case["basis"]["mortality"].values():
+        if isinstance(source, dict) and "file" in source:
+            shared(source["file"])  # a table that may not be shipped
+    found = value_one(case["policy"], case["basis"], folder=SHARED)[case["column"]]
+    assert found == pytest.approx(case["expected"], rel=0, abs=case["tolerance"])
 
 
 def test_canadian_last_survivor_annuities(tmp_path):
@@ -39,7 +44,7 @@ def test_nugraha_policy_values_follow_from_a_schedule(tmp_path, column, endowmen
     basis = {"interest": 0.05, "mortality": by_sex("tmi_2011")}
     rows = table(run(tmp_path, [policy], basis, schedule=True), "schedule")
     rates = pl.read_csv(shared("tables/tmi_2011.csv"))
-    printed = pl.read_csv(shared("expected/nugraha-policy-values.csv"))
+    printed = pl.read_csv(EXPECTED / "nugraha-policy-values.csv")
     assert printed.height == 66
     for year, expected in printed.select("year", column).iter_rows():
         now = rows.filter(year=year)
