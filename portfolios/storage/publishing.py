@@ -1,28 +1,30 @@
 """Make a result folder appear whole or not at all.
 
-A run works in a hidden folder beside its target, which it locks. The lock dies with the process, so the
-next run knows that whatever it finds there is debris.
+A run works in a locked folder beside its target. Its files are forced to disk before they are swapped in,
+and the swap is forced to disk before the old result is removed, so even a power cut leaves one of the two.
 """
 
 import contextlib
 import ctypes
+import errno
 import json
 import os
-import shutil
-import signal
-import threading
-import uuid
+import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from portfolios.errors import ValuationError
+from portfolios.storage import durability, locking
+from portfolios.storage.signals import uninterrupted
 
 MANIFEST = "manifest.json"
 ENGINE = "life-valuation"
 REPORT = "report.html"
 
-_LOCK, _PREVIOUS = "lock", "previous"
+_PREVIOUS = "previous"
+_IN_USE_SECONDS = 3.0
 
 
 class Workplace(NamedTuple):
@@ -37,19 +39,24 @@ def publishing(out: Path, check: Callable[[Path], None]) -> Iterator[Workplace]:
     `check` is called if something is at `out`, and raises if that must not be replaced.
     """
     out = out.resolve()
+    _check_not_mounted(out)
     _check_occupied(out, check)
-    work = out.with_name(f".{out.name}.partial")
-    with _locked(work, out):
+    holders = [out.parent, *(folder.parent for folder in out.parents if not folder.exists())]
+    with _locked(out) as work:
         _recover(work, out)
-        # A name of its own, so that a thread left over from a failed run cannot write into the next.
-        private = work / uuid.uuid4().hex
+        private = locking.private_folder(work)
+        result, scratch = private / "result", private / "scratch"
         try:
-            for folder in ("result", "scratch"):
-                (private / folder).mkdir(parents=True)
-            yield Workplace(str(private / "result"), private / "scratch")
+            result.mkdir(parents=True)
+            scratch.mkdir()
+            yield Workplace(str(result), scratch)
+            with _writing(out):
+                durability.sync_tree(result)
             _check_occupied(out, check)
-            with uninterrupted():
-                _replace(private / "result", out, work / _PREVIOUS)
+            with uninterrupted(), _writing(out):
+                _replace(result, out, work / _PREVIOUS)
+                for folder in holders:
+                    durability.sync_folder(folder)
                 _recover(work, out)
         finally:
             _recover(work, out)
@@ -92,69 +99,83 @@ def _check_occupied(out: Path, check: Callable[[Path], None]) -> None:
         check(out)
 
 
-@contextlib.contextmanager
-def _locked(work: Path, out: Path) -> Iterator[None]:
-    import fcntl
+def _check_not_mounted(out: Path) -> None:
+    if os.path.ismount(out) or _is_bind_mount(out):
+        raise ValuationError(
+            f"{out} is a mount point, such as a container's volume, so it cannot be swapped for the result;"
+            f" give a folder inside it, as in --out {out / 'result'}"
+        )
 
-    while True:
-        work.mkdir(parents=True, exist_ok=True)
-        with contextlib.ExitStack() as held:
-            try:
-                lock = held.enter_context((work / _LOCK).open("a"))
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                if not os.path.samestat(os.fstat(lock.fileno()), (work / _LOCK).stat()):
-                    continue
-            except FileNotFoundError:  # the run before has just tidied up
-                continue
-            except BlockingIOError:
-                raise ValuationError(f"another run is writing {out}") from None
-            try:
-                yield
-            finally:
-                with contextlib.suppress(OSError):
-                    (work / _LOCK).unlink()
-                    work.rmdir()
-            return
+
+def _is_bind_mount(folder: Path) -> bool:
+    """It can be on its parent's device. But Linux refuses a move between mounts before it seeks the file."""
+    absent = locking.private_folder(folder.parent)
+    try:
+        absent.rename(folder / absent.name)
+    except OSError as error:
+        return error.errno == errno.EXDEV
+    return False
+
+
+@contextlib.contextmanager
+def _locked(out: Path) -> Iterator[Path]:
+    with contextlib.ExitStack() as held:
+        try:
+            work = held.enter_context(locking.locked_beside(out))
+        except locking.TakenError:
+            raise ValuationError(f"another run is writing {out}") from None
+        except OSError as error:
+            raise ValuationError(
+                f"cannot write in {out.parent}, where {out.name} is built before it is swapped in:"
+                f" {error.strerror}"
+            ) from None
+        yield work
+
+
+@contextlib.contextmanager
+def _writing(out: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        advice = "; is a file in it open in another program?" if isinstance(error, PermissionError) else ""
+        raise ValuationError(f"cannot write {out}: {error.strerror}{advice}") from None
 
 
 def _recover(work: Path, out: Path) -> None:
     """Put back a result that was moved aside and not replaced, and clear the rest."""
     if (work / _PREVIOUS).exists() and not out.exists():
-        (work / _PREVIOUS).rename(out)
-    for entry in list(work.iterdir()):
-        if entry.name != _LOCK:
-            # Renamed first, so that no late writer finds it, and a half-removed result is never put back.
-            shutil.rmtree(entry.rename(work / uuid.uuid4().hex), ignore_errors=True)
+        _rename(work / _PREVIOUS, out)
+        durability.sync_folder(out.parent)
+    locking.clear(work)
 
 
 def _replace(new: Path, out: Path, aside: Path) -> None:
-    if out.exists() and _exchange(new, out):
-        return
     if out.exists():
-        out.rename(aside)
-    new.rename(out)
+        if _exchange(new, out):
+            return
+        if any(out.iterdir()):
+            _rename(out, aside)
+        else:
+            out.rmdir()  # one that came with a container's image can be removed, but not renamed
+    _rename(new, out)
 
 
 def _exchange(one: Path, other: Path) -> bool:
     """Swap two folders in one step, where the system can."""
     here, exchange = -100, 2  # Linux's AT_FDCWD and RENAME_EXCHANGE
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    return rename is not None and rename(here, os.fsencode(one), here, os.fsencode(other), exchange) == 0
+    if sys.platform == "linux":
+        with contextlib.suppress(AttributeError, OSError, TypeError):  # no such C library, or no such call
+            rename = ctypes.CDLL(None).renameat2
+            return bool(rename(here, os.fsencode(one), here, os.fsencode(other), exchange) == 0)
+    return False
 
 
-@contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Once the result is going in, finishing is quicker than stopping, and the exit status stays true."""
-    # Only a program that turns SIGTERM into an exception, as the command does, has its handlers touched.
-    ours = threading.current_thread() is threading.main_thread() and callable(
-        signal.getsignal(signal.SIGTERM)
-    )
-    stops = (signal.SIGINT, signal.SIGTERM) if ours else ()
-    handlers = {
-        stop: signal.signal(stop, signal.SIG_IGN) for stop in stops if signal.getsignal(stop) is not None
-    }
-    try:
-        yield
-    finally:
-        for stop, handler in handlers.items():
-            signal.signal(stop, handler)
+def _rename(folder: Path, target: Path) -> None:
+    """Windows refuses while a file within is open, as a virus scanner has each new one for a moment."""
+    deadline = time.monotonic() + _IN_USE_SECONDS
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            folder.rename(target)
+            return
+        time.sleep(0.1)
+    folder.rename(target)

@@ -14,9 +14,10 @@ from collections.abc import Iterator
 from portfolios import storage
 from portfolios.errors import ValuationError
 from portfolios.storage import s3
-from portfolios.storage.publishing import MANIFEST, REPORT, check_replaceable, files_of_run, uninterrupted
+from portfolios.storage.publishing import MANIFEST, REPORT, check_replaceable, files_of_run
 from portfolios.storage.requests import cause, overlapped
 from portfolios.storage.s3_lease import LOCK, Lease
+from portfolios.storage.signals import uninterrupted
 
 _JOURNAL = "journal.json"
 

@@ -33,7 +33,7 @@ class _Folder:
         return name
 
     def finish(self, manifest: str) -> None:
-        Path(self._result, MANIFEST).write_text(manifest, "utf-8")
+        Path(self._result, MANIFEST).write_bytes(manifest.encode())
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from portfolios.errors import ValuationError
+from portfolios.storage import durability
 
 _MARK = "life-valuation"  # in the metadata of a file that a later sample may replace
 _BLOCK = 1 << 18
@@ -30,7 +31,7 @@ def write_sample(policies: int, path: Path, seed: int) -> None:
             writer.write_table(first)
             for table in tables:
                 writer.write_table(table)
-        unfinished.replace(path)
+        durability.replace_file(unfinished, path)
     finally:
         unfinished.unlink(missing_ok=True)
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from portfolios import storage
 from portfolios.errors import ValuationError, first_line
+from portfolios.storage import durability
 
 _FILE_ROWS = 1 << 20
 
@@ -62,6 +63,8 @@ def write_table(frame: pl.DataFrame, path: str | Path) -> None:
     metadata = _as_plain_text(tuple(frame.schema.items()))
     try:
         storage.write_parquet(frame, str(path), compression="snappy", metadata=metadata)
+        if not storage.is_remote(str(path)):
+            durability.start_syncing(storage.on_disk(str(path)))
     except (pl.exceptions.PolarsError, OSError) as error:
         raise ValuationError(f"cannot write {path}: {first_line(error)}") from None
 

@@ -1,12 +1,12 @@
 """Where a run's tasks are carried out."""
 
-import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
 from portfolios.errors import ValuationError
 from portfolios.storage import Stamp
+from valuation.runs.allowance import allowance
 
 Result = TypeVar("Result")
 Shared = Callable[[], Result]  # gives a value to any task that calls it
@@ -29,7 +29,7 @@ class Workers(Protocol):
 
 
 def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return allowance().cores
 
 
 class Threads:
@@ -38,10 +38,12 @@ class Threads:
     def __init__(self, count: int | None = None) -> None:
         if count is not None and count < 1:
             raise ValuationError("threads must be at least 1")
-        self.count = count or usable_cores()
+        allowed = allowance()
+        self.count = count or allowed.threads
         self.scratch: str | None = None
         # One spare keeps the cores busy while another waits for the GIL. It cannot use a further core.
-        self._pool = ThreadPoolExecutor(self.count + (1 < self.count == usable_cores()))
+        has_spare = 1 < self.count == allowed.cores < allowed.batches
+        self._pool = ThreadPoolExecutor(self.count + has_spare)
 
     def map(self, task: Callable[..., Result], *arguments: Iterable[Any]) -> Iterator[Result]:
         return self._pool.map(task, *arguments)
