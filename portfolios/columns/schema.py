@@ -18,33 +18,38 @@ LIVES = range(1, MAX_LIVES + 1)
 class Bounds(NamedTuple):
     low: float
     high: float
-    whole: bool = False
+    in_months: bool = False  # the column counts years, in whole months
 
 
 ANY_NUMBER = Bounds(-MAX_AMOUNT, MAX_AMOUNT)
 AMOUNTS = ("sum_assured", "annuity", "annuity_1", "annuity_2")
+IN_MONTHS = {name: f"{name}_months" for name in ("term", "premium_term", "deferral", "guarantee")}
 NUMBERS = {
     **{f"age_{life}": Bounds(0, MAX_AGE) for life in LIVES},
     **{f"rating_{life}": Bounds(0, 1000) for life in LIVES},
     **dict.fromkeys((*AMOUNTS, "gross_premium", "count"), Bounds(0, MAX_AMOUNT)),
-    **dict.fromkeys(("term", "premium_term"), Bounds(1, MAX_TERM, whole=True)),
-    **dict.fromkeys(("deferral", "guarantee"), Bounds(0, MAX_TERM, whole=True)),
+    **dict.fromkeys(("term", "premium_term"), Bounds(1 / 12, MAX_TERM, in_months=True)),
+    **dict.fromkeys(("deferral", "guarantee"), Bounds(0, MAX_TERM, in_months=True)),
+    **dict.fromkeys(("term_months", "premium_term_months"), Bounds(1, 12 * MAX_TERM)),
+    **dict.fromkeys(("deferral_months", "guarantee_months"), Bounds(0, 12 * MAX_TERM)),
+    **{f"death_duration_{life}": Bounds(0, MAX_TERM) for life in LIVES},
     "duration": Bounds(-MAX_TERM, MAX_TERM),
     "duration_months": Bounds(-12 * MAX_TERM, 12 * MAX_TERM),
     "interest_rate": ANY_NUMBER,  # the engine knows which rates it can value
 }
 DEFAULTS = {"count": 1.0, "deferral": 0.0, "guarantee": 0.0} | {f"rating_{life}": 1.0 for life in LIVES}
+FREQUENCIES = ("premium_frequency", "annuity_frequency")
 WORDS = (
     "product",
     "status",
     "premium_status",
     "annuity_timing",
-    "premium_frequency",
-    "annuity_frequency",
+    "standing",
+    *FREQUENCIES,
     *(f"sex_{life}" for life in LIVES),
 )
 FLAGS = tuple(f"alive_{life}" for life in LIVES)
-DATES = ("issue_date", *(f"birth_date_{life}" for life in LIVES))
+DATES = ("issue_date", *(f"birth_date_{life}" for life in LIVES), *(f"death_date_{life}" for life in LIVES))
 COLUMNS = ("policy_id", *WORDS, *NUMBERS, *FLAGS, *DATES)
 
 _LIFE_COLUMN = re.compile(r"(age|sex|rating|alive|birth_date)_(\d+)")

@@ -10,7 +10,7 @@ _SEXES = {
     **dict.fromkeys(("m", "male", "man", "l", "pria", "laki-laki", "laki laki", "lakilaki"), "male"),
     **dict.fromkeys(("f", "female", "woman", "w", "wanita", "perempuan"), "female"),
 }
-_TRUTHS = {
+TRUTHS = {
     **dict.fromkeys(("true", "yes", "y", "1", "1.0", "ya", "benar", "alive", "hidup"), True),
     **dict.fromkeys(
         ("false", "no", "n", "f", "0", "0.0", "tidak", "salah", "dead", "meninggal", "mati"), False
@@ -23,6 +23,30 @@ _FREQUENCIES = {
     "quarterly": 4,
     "monthly": 12,
     "continuous": CONTINUOUS,
+}
+# Each standing, with its other spellings. A letter or a digit is some system's own code, and needs a layout.
+_STANDING_SPELLINGS = {
+    "in_force": "active, if, premium paying, paying, aktif, berlaku, masih berlaku",
+    "paid_up": "reduced paid up, rpu, made paid up, fully paid, fully paid up, bebas premi",
+    "waived": "waiver, premium waiver, premiums waived, waiver of premium, wop, pembebasan premi",
+    "lapsed": "lapse, lewat waktu, kedaluwarsa, kadaluarsa, kadaluwarsa, daluwarsa, gugur",
+    "surrendered": "surrender, cash surrender, tebus, ditebus, penebusan, tebus polis",
+    "died": "death, dead, deceased, death claim, meninggal, meninggal dunia, klaim meninggal, wafat, mati",
+    "matured": "maturity, mature, expired, expiry, habis kontrak, akhir kontrak, jatuh tempo, berakhir",
+    "cancelled": "canceled, cancel, cancellation, void, not taken up, ntu, free look, batal, dibatalkan",
+}
+STANDINGS = tuple(_STANDING_SPELLINGS)
+EXITS = STANDINGS[STANDINGS.index("lapsed") :]
+
+
+def _letters(word: str) -> str:
+    return re.sub(r"[\s_-]+", "", word)
+
+
+_STANDINGS = {
+    _letters(spelling): name
+    for name, others in _STANDING_SPELLINGS.items()
+    for spelling in (name, *others.split(","))
 }
 
 
@@ -37,9 +61,9 @@ def sex(word: str) -> str:
 def truth(word: str) -> bool:
     if word == "t":
         raise ValueError("could be 'true' or 'tidak' (no): write true or false, or map the codes in a layout")
-    if word not in _TRUTHS:
+    if word not in TRUTHS:
         raise ValueError("is neither true nor false")
-    return _TRUTHS[word]
+    return TRUTHS[word]
 
 
 def frequency(word: str) -> int:
@@ -57,8 +81,22 @@ def annuity_timing(word: str) -> str:
     return word
 
 
+def standing(word: str) -> str:
+    """One of STANDINGS."""
+    if (meaning := _STANDINGS.get(_letters(word))) is None:
+        raise ValueError(f"is not a standing: write {', '.join(STANDINGS)}, or map the codes in a layout")
+    return meaning
+
+
+def _standing_or_word(word: str) -> str:
+    """A basis may choose its cases by a column `standing` that holds classes of its own."""
+    return _STANDINGS.get(_letters(word), word)
+
+
 def standard(column: str) -> Callable[[str], Any]:
     """The parser that gives all spellings of one meaning in this column the same value."""
+    if column == "standing":
+        return _standing_or_word
     for pattern, parse in ((r"sex_.", sex), (r"alive_.", truth), (r"(premium|annuity)_frequency", frequency)):
         if re.fullmatch(pattern, column):
             return parse

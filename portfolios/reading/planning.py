@@ -46,7 +46,7 @@ class Wanted:
         return {_CONSTANT + name: rule.value for name, rule in rules if rule.value is not None}
 
     def kind(self, name: str) -> Kind:
-        if name in schema.NUMBERS or self.named.get(name):
+        if name in schema.NUMBERS or (self.named.get(name) and name not in (*schema.WORDS, *schema.DATES)):
             return "number"
         return "date" if name in schema.DATES else "id" if name == "policy_id" else "other"
 

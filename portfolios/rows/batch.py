@@ -1,6 +1,7 @@
 """A batch of portfolio rows, and the reasons for which some of them are rejected."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -30,6 +31,7 @@ class Batch:
         self.size = self.frame.height
         self.rejected = np.zeros(self.size, bool)
         self.any_rejected = False
+        self.stand_ins: Mapping[str, str] = {}  # the column to blame where another is empty
         self._faults: list[tuple[Rows, str, str | pl.Series]] = []
 
     def reject(self, faulty: Any, column: str, reason: str) -> None:
@@ -40,11 +42,22 @@ class Batch:
     def reject_rows(self, rows: Rows, column: str, reason: str | pl.Series) -> None:
         """Reject rows by position, with one reason or with one each."""
         new = ~self.rejected[rows]
-        if new.any():
-            self.rejected[rows] = self.any_rejected = True
-            self._faults.append(
-                (rows[new], column, reason if isinstance(reason, str) else reason.filter(new))
-            )
+        if not new.any():
+            return
+        self.rejected[rows] = self.any_rejected = True
+        blamed = {column: new}
+        if stand_in := self.stand_ins.get(column):
+            stood_in = self.frame[stand_in].gather(rows).is_not_null().to_numpy()
+            if column not in self.frame.columns:
+                stood_in = np.ones(len(rows), bool)
+            else:
+                stood_in = stood_in & self.frame[column].gather(rows).is_null().to_numpy()
+            blamed = {column: new & ~stood_in, stand_in: new & stood_in}
+        for name, chosen in blamed.items():
+            if chosen.any():
+                self._faults.append(
+                    (rows[chosen], name, reason if isinstance(reason, str) else reason.filter(chosen))
+                )
 
     def rejects(self) -> pl.DataFrame | None:
         """The rejects table, in input order. Rows count from 1, without headings."""

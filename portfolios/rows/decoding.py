@@ -1,6 +1,6 @@
 """Turn a batch's columns into NumPy arrays, rejecting each value that its column cannot hold."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
@@ -8,11 +8,15 @@ import numpy as np
 import polars as pl
 
 from portfolios.columns import schema, vocabulary
+from portfolios.columns.formulas import Formula, FormulaError
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from portfolios.rows.batch import Batch
 
 Meaning = TypeVar("Meaning")
+Numbers = Any  # an array with a float for each row, or one NumPy float for all rows
 
+_MONTH_SLACK = 0.001  # of a month, so that 2.5833 years are 31 months
+_BELOW = {0: "is negative", 1 / 12: "is below 1 month"}
 _MACHINE_INTEGERS = (pl.Int64, pl.Int32, pl.Int16, pl.Int8, pl.UInt64, pl.UInt32, pl.UInt16, pl.UInt8)
 _OURS = "life-valuation"
 _FIRST_DAY, _LAST_DAY = (
@@ -38,6 +42,15 @@ class Decoded:
 
     Numbers and dates are floats with NaN for an empty cell; dates count days from 1970. An absent column
     is a single NaN.
+
+    A column beyond ours is in the batch if the basis names it in `Assumptions.columns()`, which says True
+    for numbers and False for flags and words. Any column can then be asked for in any of these ways, and a
+    cell that does not fit rejects its row:
+
+    - `number(name)`, or `number_or(name, default)`. `term` and its like take in `term_months` and its like;
+    - `flag(name, default=False)`, as for `illness_1`;
+    - `words(name, parse)`, as in `words("standing", vocabulary.standing)`, or with `str` for any word;
+    - `formula(formula)`, for a number computed from columns.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -45,17 +58,26 @@ class Decoded:
         self._present = {
             series.name: series for series in batch.frame.iter_columns() if series.null_count() < batch.size
         }
+        self._in_months = {
+            years: months for years, months in schema.IN_MONTHS.items() if months in self._present
+        }
+        batch.stand_ins = self._in_months
         self._numbers: dict[str, Any] = {}
         self._flags: dict[str, Any] = {}
         self._words: dict[tuple[str, object], Words[Any]] = {}
 
     def has(self, name: str) -> bool:
-        return name in self._present
+        return name in self._present or name in self._in_months
 
     def is_full(self, name: str) -> bool:
-        return self.has(name) and not self._present[name].has_nulls()
+        if name in self._in_months and self.is_full(self._in_months[name]):
+            return True
+        return name in self._present and not self._present[name].has_nulls()
 
     def is_whole(self, name: str) -> bool:
+        """Whether the column's type alone shows that it has no fractions."""
+        if name in self._in_months:
+            return False
         return not self.has(name) or self._present[name].dtype.is_integer()
 
     def given(self, name: str) -> Any:
@@ -66,9 +88,25 @@ class Decoded:
         if not self.has(name):
             return np.float64("nan")
         if name not in self._numbers:
-            decode = self._date if name in schema.DATES else self._number
-            self._numbers[name] = decode(self._present[name])
+            self._numbers[name] = self._decode(name)
         return self._numbers[name]
+
+    def formula(self, formula: Formula, given: Mapping[str, Numbers] | None = None) -> Numbers:
+        """The formula's number for every row; NaN where it fails or meets an empty cell. It rejects no row.
+
+        `given` has columns that the caller knows better than the file does, such as ages from dates.
+        """
+        size, columns = self.batch.size, {"": self.batch.frame["policy_id"]}
+        for name in formula.columns:
+            if (given and name in given) or (name in schema.NUMBERS and self.has(name)):
+                numbers = given[name] if given and name in given else self.number(name)
+                columns[name] = pl.Series(np.broadcast_to(numbers, size).astype(float), nan_to_null=True)
+            elif name in self._present:
+                columns[name] = self._present[name]
+        values = formula.evaluate(pl.DataFrame(columns))
+        if values.dtype.is_temporal():
+            raise FormulaError("gives a date, where a number is needed")
+        return values.cast(pl.Float64, strict=False).fill_null(float("nan")).to_numpy()
 
     def number_or(self, name: str, default: Any) -> Any:
         if not self.has(name):
@@ -93,6 +131,25 @@ class Decoded:
             self._words[name, parse] = self._parse(name, parse)
         return self._words[name, parse]
 
+    def _decode(self, name: str) -> Numbers:
+        if name in self._in_months:
+            return self._years_from_months(name, self._in_months[name])
+        if name in schema.FREQUENCIES:
+            words = self.words(name, vocabulary.frequency)
+            return np.array([times or np.nan for times in words.meanings]).take(words.codes)
+        series = self._present[name]
+        return self._date(series) if name in schema.DATES else self._number(series)
+
+    def _years_from_months(self, name: str, in_months: str) -> Numbers:
+        months = self.number(in_months).astype(np.float64, copy=False)
+        if not self.is_whole(in_months):
+            self.batch.reject(months > np.floor(months), in_months, "must be a whole number of months")
+        if name not in self._present:
+            return months / 12
+        years = self._number(self._present[name])
+        self.batch.reject(np.abs(years * 12 - months) > _MONTH_SLACK, in_months, f"disagrees with {name}")
+        return np.where(np.isnan(months), years, months / 12)
+
     def _parse(self, name: str, parse: Callable[[str], Meaning]) -> Words[Meaning]:
         codes, words = _encode(self._present[name])
         meanings: list[Meaning | None] = []
@@ -111,7 +168,7 @@ class Decoded:
 
     def _number(self, series: pl.Series) -> Any:
         name, reject = series.name, self.batch.reject
-        low, high, whole = schema.NUMBERS.get(name, schema.ANY_NUMBER)
+        low, high, in_months = schema.NUMBERS.get(name, schema.ANY_NUMBER)
         exact = series.dtype.is_integer()
         if series.dtype in _MACHINE_INTEGERS and not series.has_nulls():
             integers = series.to_numpy()
@@ -128,14 +185,22 @@ class Decoded:
         if not exact and np.count_nonzero(np.isnan(values)) > series.null_count():
             reject(np.isnan(values) & series.is_not_null().to_numpy(), name, "is not a number")
         lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+        if in_months and not exact and (values > np.floor(values)).any():
+            values = self._to_whole_months(values, name)
+            lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
         if lowest < low or highest > high:
             reject(np.isinf(values), name, "is not a finite number")
-            reject(values < low, name, "is negative" if low == 0 else f"is below {low:g}")
+            reject(values < low, name, _BELOW.get(low, f"is below {low:g}"))
             reject(values > high, name, f"is above the limit of {high:g}")
             values = np.clip(values, low, high)  # keeps later arithmetic on rejected rows harmless
-        if whole and not exact:
-            reject(values > np.floor(values), name, "must be a whole number of years")
         return values
+
+    def _to_whole_months(self, years: Numbers, name: str) -> Numbers:
+        with np.errstate(over="ignore", invalid="ignore"):  # an infinity is rejected for what it is
+            months = np.rint(years * 12)
+            uneven = np.abs(years * 12 - months) > _MONTH_SLACK
+        self.batch.reject(uneven, name, "must be a whole number of months, written in years")
+        return months / 12
 
     def _date(self, series: pl.Series) -> Any:
         floats = series.to_physical().cast(pl.Float32)  # exact for every day of the years allowed

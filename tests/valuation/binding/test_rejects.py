@@ -34,7 +34,7 @@ BAD = [
     ({"count": -1.0}, "count", "is negative"),
     ({"term": None}, "term", "is required"),
     ({"term": 0}, "term", "below 1"),
-    ({"term": 2.5}, "term", "whole number"),
+    ({"term": 2.3}, "term", "whole number"),
     ({"product": "whole_life"}, "term", "does not apply"),
     ({"deferral": 3}, "deferral", "does not apply"),
     ({"guarantee": 3}, "guarantee", "does not apply"),
