@@ -1,11 +1,24 @@
 """The one error that users see."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class ValuationError(ValueError):
     """Bad input, or a run that cannot finish. The message names the cause."""
+
+    warnings: tuple[str, ...] = ()  # given before the failure, which they may explain
+
+
+@contextmanager
+def carrying(warnings: Iterable[str]) -> Iterator[None]:
+    """An error that leaves the block takes these warnings along, as they then stand."""
+    try:
+        yield
+    except ValuationError as error:
+        error.warnings = tuple(dict.fromkeys((*warnings, *error.warnings)))
+        raise
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -73,6 +73,14 @@ class NumberTable:
                 )
         return numbers.fill_null(float("nan")).to_numpy()
 
+    def words(self, column: str) -> pl.Series:
+        """A column as text without padding, with null for an empty cell."""
+        if (name := column_name(column)) not in self.columns:
+            raise ValuationError(
+                f"{self.name}: there is no column '{column}'; {suggestion(column, self.columns)}"
+            )
+        return self.frame[name].cast(pl.String).str.strip_chars().replace("", None)
+
     def _typed(self, name: str) -> pl.Series | None:
         return self.frame[TYPED + name] if TYPED + name in self.frame.columns else None
 
@@ -101,14 +109,19 @@ def _mark_of_survivors(cells: pl.Series) -> str | None:
 
 
 def read_number_table(
-    path: Path, *, sheet: str | int | None = None, decimal: str | None = None, scale: Scale | None = None
+    path: Path,
+    *,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    scale: Scale | None = None,
+    most_rows: int = MAX_ROWS,
 ) -> NumberTable:
     """A table from Parquet, text or a workbook. The other arguments settle what the file leaves open."""
     name = str(path)
 
     def from_grid(grid: Grid) -> NumberTable:
         names = _names(grid.headings, name)
-        frame = _without_notes(_gathered(grid.blocks(names), name))
+        frame = _without_notes(_gathered(grid.blocks(names), name, most_rows))
         if RAGGED in frame.columns:
             if (ragged := frame[RAGGED].is_not_null()).any():
                 row = ragged.arg_true()[0]
@@ -129,7 +142,9 @@ def read_number_table(
     check_width(len(store.stored), name)
     names = _names(store.stored, name)
     headings = {column: heading for heading, column in names.items()}
-    return NumberTable(name, _gathered(store.blocks(names), name).rename(names), headings, decimal, scale)
+    return NumberTable(
+        name, _gathered(store.blocks(names), name, most_rows).rename(names), headings, decimal, scale
+    )
 
 
 def _names(headings: Iterable[str], source: str) -> dict[str, str]:
@@ -142,12 +157,12 @@ def _names(headings: Iterable[str], source: str) -> dict[str, str]:
     return {heading: name for name, heading in found.items()}
 
 
-def _gathered(blocks: Iterable[pl.DataFrame], source: str) -> pl.DataFrame:
+def _gathered(blocks: Iterable[pl.DataFrame], source: str, most_rows: int) -> pl.DataFrame:
     frames, rows = [], 0
     for block in blocks:
         frames.append(block)
-        if (rows := rows + block.height) > MAX_ROWS:
-            raise ValuationError(f"{source}: a table has at most {MAX_ROWS:,} rows")
+        if (rows := rows + block.height) > most_rows:
+            raise ValuationError(f"{source}: a table has at most {most_rows:,} rows")
     if not rows:
         raise ValuationError(f"{source}: there are no rows under the headings")
     return pl.concat(frames)

@@ -13,6 +13,7 @@ from kernels.inputs import Commutation
 from portfolios.columns.schema import LIVES
 from valuation.basis import gross
 from valuation.basis.cases import OPTIONAL_COLUMNS, Cases, Condition
+from valuation.basis.curves import Curve
 from valuation.contracts.products import Product
 from valuation.mortality.rate_book import RateBook
 from valuation.mortality.table import Table
@@ -52,8 +53,9 @@ class Assumptions:
     nonforfeiture: Nonforfeiture | None
     expenses: Cases[gross.Expenses] | None
     lapses: Cases[gross.LapseRates] | None
-    curve: gross.Curve | None
+    curve: Curve | None
     sensitivities: Mapping[str, gross.Shock]
+    warnings: tuple[str, ...] = ()  # about the basis and its files
 
     @functools.cached_property
     def commutation(self) -> Commutation | None:

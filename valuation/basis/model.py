@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from portfolios.errors import ValuationError
 from portfolios.toml_files import read_toml
 from valuation.basis.assumptions import Assumptions
+from valuation.basis.doubts import reading_key
 from valuation.basis.reading import read_assumptions
 
 
@@ -21,10 +21,8 @@ class Basis:
     def from_toml(cls, path: str | os.PathLike[str]) -> "Basis":
         """Read a basis file. The files that it names are relative to it."""
         keys = read_toml(Path(path))
-        try:
+        with reading_key(os.fspath(path)):
             return cls.from_dict(keys, Path(path).parent)
-        except ValuationError as error:
-            raise ValuationError(f"{os.fspath(path)}: {error}") from None
 
     @classmethod
     def from_dict(cls, keys: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> "Basis":

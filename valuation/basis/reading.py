@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,8 +12,10 @@ from portfolios.errors import ValuationError, suggestion
 from valuation.basis import gross
 from valuation.basis.assumptions import Assumptions, Mortality, Nonforfeiture
 from valuation.basis.cases import Cases, read_cases
+from valuation.basis.doubts import gathered_doubts
 from valuation.basis.rates import checked_interest
 from valuation.basis.tables import read_table
+from valuation.basis.yearly_files import read_curve
 from valuation.contracts.products import read_products
 from valuation.keys import Share, read_section
 from valuation.mortality.rate_book import RateBook
@@ -56,12 +59,18 @@ class _NonforfeitureKeys(msgspec.Struct):
 
 
 def read_assumptions(data: Mapping[str, Any], folder: Path) -> Assumptions:
+    with gathered_doubts() as doubts:
+        assumptions = _read_keys(data, folder)
+    return replace(assumptions, warnings=tuple(doubts))
+
+
+def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
     keys = read_section(_BasisKeys, data, "")
     if (keys.reserve_method == "zillmer") != (keys.zillmer_rate is not None):
         raise ValuationError('reserve_method = "zillmer" and zillmer_rate go together')
     if keys.floor == "surrender_value" and keys.nonforfeiture is None:
         raise ValuationError('floor = "surrender_value" needs a [nonforfeiture] table')
-    curve = None if keys.curve is None else gross.read_curve(keys.curve, folder)
+    curve = None if keys.curve is None else read_curve(keys.curve, folder)
     read_lapses = functools.partial(gross.read_lapses, folder=folder)
     assumptions = Assumptions(
         interest=_read_interest(keys.interest, "interest"),
@@ -113,7 +122,9 @@ def _read_interest(data: Any, name: str) -> Cases[float]:
     return read_cases(data, name, read_rate)
 
 
-def _read_mortality(data: Any, name: str, folder: Path) -> Mortality:
+def _read_mortality(data: Any, name: str, folder: Path, *, closed: bool = True) -> Mortality:
+    """An event's tables are not `closed`: past their last age the rate is 0."""
+
     def read_tables(keys: Any, where: str) -> dict[str, Table]:
         given = {
             sex: table
@@ -122,7 +133,10 @@ def _read_mortality(data: Any, name: str, folder: Path) -> Mortality:
         }
         if set(given) not in ({"male", "female"}, {"unisex"}):
             raise ValuationError(f"{where} needs the keys male and female, or else only unisex")
-        return {sex: read_table(table, sex, folder, f"{where}.{sex}") for sex, table in given.items()}
+        return {
+            sex: read_table(table, sex, folder, f"{where}.{sex}", closed=closed)
+            for sex, table in given.items()
+        }
 
     cases = read_cases(data, name, read_tables, by_life=True)
     slots = [case.get(sex) or case["unisex"] for case in cases.assumptions for sex in ("male", "female")]

@@ -1,6 +1,7 @@
 """Read one figure for each age or year from a file that a basis names."""
 
 from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Literal
 
 import msgspec
@@ -9,7 +10,7 @@ import numpy as np
 from kernels.inputs import Floats
 from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables import NumberTable
+from portfolios.reading.number_tables import MAX_ROWS, NumberTable, read_number_table
 
 AGE_HEADINGS = ("age", "x", "usia", "umur", "attained_age", "age_x", "usia_x", "umur_x")
 
@@ -22,6 +23,15 @@ class FileKeys(msgspec.Struct, kw_only=True):
     decimal: Literal[".", ","] | None = None
     scale: Scale | None = None
 
+    def given(self) -> list[str]:
+        """Those of these keys that the basis has set."""
+        return [key for key in FileKeys.__struct_fields__ if getattr(self, key) is not None]
+
+    def read(self, path: Path, most_rows: int = MAX_ROWS) -> NumberTable:
+        return read_number_table(
+            path, sheet=self.sheet, decimal=self.decimal, scale=self.scale, most_rows=most_rows
+        )
+
 
 def index_column(table: NumberTable, headings: Sequence[str]) -> str:
     found = [heading for heading in headings if heading in table.columns]
@@ -32,9 +42,11 @@ def index_column(table: NumberTable, headings: Sequence[str]) -> str:
     return found[0]
 
 
-def only_other_column(table: NumberTable, index: str, unlike: Collection[str] = ()) -> str:
+def only_other_column(
+    table: NumberTable, index: str, unlike: Collection[str] = (), besides: Collection[str] = ()
+) -> str:
     """`unlike` are words in a heading which show that the column holds something else."""
-    others = [column for column in table.columns if column != index]
+    others = [column for column in table.columns if column not in (index, *besides)]
     if len(others) != 1:
         raise ValuationError(
             f"{table.name}: say which column to read with 'column'; it has: {', '.join(others)}"

@@ -9,6 +9,7 @@ import msgspec
 
 from portfolios.errors import ValuationError, suggestion
 from portfolios.reading.number_tables import read_number_table
+from valuation.basis.doubts import reading_key
 from valuation.basis.improvement import read_improvement
 from valuation.basis.series import FileKeys
 from valuation.basis.table_files import file_table, is_xml
@@ -35,8 +36,8 @@ class _TableKeys(FileKeys, kw_only=True):
     age_shift: Annotated[int, msgspec.Meta(ge=-50, le=50)] = 0
 
 
-def read_table(data: Any, sex: str, folder: Path, where: str) -> Table:
-    """`sex` is the key under which the table stands: male, female or unisex."""
+def read_table(data: Any, sex: str, folder: Path, where: str, *, closed: bool = True) -> Table:
+    """`sex` is the key under which the table stands: male, female or unisex. An event's is not `closed`."""
     data = {"table": data} if isinstance(data, str) else data
     parameters = {}
     if isinstance(data, Mapping) and "law" in data:
@@ -45,11 +46,11 @@ def read_table(data: Any, sex: str, folder: Path, where: str) -> Table:
     keys = read_section(_TableKeys, data, where)
     if sum(source is not None for source in (keys.table, keys.file, keys.law)) != 1:
         raise ValuationError(f"{where}: give exactly one of table, file and law")
-    try:
-        table = _from_source(keys, parameters, sex, folder)
-    except ValuationError as error:
-        raise ValuationError(f"{where}: {error}") from None
-    table = replace(table, multiplier=keys.multiplier, age_shift=keys.age_shift)
+    with reading_key(where):
+        if not closed:
+            _refuse(keys, ("closed",), "a table of mortality")
+        table = _from_source(keys, parameters, sex, folder, of_deaths=closed)
+    table = replace(table, multiplier=keys.multiplier, age_shift=keys.age_shift, closed=closed)
     if keys.improvement is None:
         return table
     improvement = read_improvement(keys.improvement, table, sex, folder, f"{where}.improvement")
@@ -66,7 +67,10 @@ def _from_law(law: str, parameters: dict[str, Any]) -> Table:
     return law_table(law, {name: parameters[name] for name in wanted})
 
 
-def _from_source(keys: _TableKeys, parameters: dict[str, Any], sex: str, folder: Path) -> Table:
+def _from_source(
+    keys: _TableKeys, parameters: dict[str, Any], sex: str, folder: Path, *, of_deaths: bool
+) -> Table:
+    holds = keys.holds or (None if of_deaths else "rates")  # an event's rates may fall with age
     path = None if keys.file is None else folder / keys.file
     name = (keys.table or "").strip().lower()
     layout = Layout(keys.select_by, keys.ultimate_by)
@@ -75,7 +79,10 @@ def _from_source(keys: _TableKeys, parameters: dict[str, Any], sex: str, folder:
 
         _refuse(keys, FileKeys.__struct_fields__, "a file of columns; an XTbML file has parts")
         document = xtbml.read_xtbml(path, path.name) if path else xtbml.read_soa(name)
-        return xtbml_tables.mortality_table(document, keys.part, keys.holds, layout, closed=bool(keys.closed))
+        if of_deaths:
+            xtbml_tables.check_mortality(document)
+        whole = bool(keys.closed) or not of_deaths
+        return xtbml_tables.rate_table(document, keys.part, holds, layout, closed=whole)
     _refuse(keys, ("part", "closed"), "an XTbML file or soa:NUMBER")
     if path:
         scale = keys.scale
@@ -83,7 +90,7 @@ def _from_source(keys: _TableKeys, parameters: dict[str, Any], sex: str, folder:
             _refuse(keys, ("scale",), 'figures that holds = "per_mille" does not scale already')
             scale = "none"
         file = read_number_table(path, sheet=keys.sheet, decimal=keys.decimal, scale=scale)
-        return file_table(file, keys.column, sex, keys.holds, layout)
+        return file_table(file, keys.column, sex, holds, layout)
     _refuse(keys, (*FileKeys.__struct_fields__, "holds", "select_by", "ultimate_by"), "file")
     if keys.law is not None:
         return _from_law(keys.law.strip().lower(), parameters)

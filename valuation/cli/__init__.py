@@ -22,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BaseException as error:  # a panic in Polars is no Exception
         if os.environ.get("VALUATION_TRACEBACK"):
             raise
+        if isinstance(error, ValuationError):
+            log.warnings(list(error.warnings))
         log.error(_explain(error))
         status = FAILED
     if own_process:

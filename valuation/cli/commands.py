@@ -143,6 +143,7 @@ def _opened(options: Namespace, log: Log) -> Iterator["Opened"]:
     from valuation.runs.opening import open_portfolio
 
     basis = assumptions_of(options.basis)
+    log.warnings(list(basis.warnings))
     with tempfile.TemporaryDirectory(prefix="valuation-") as scratch:
         portfolio = open_portfolio(options.portfolio, basis, Path(scratch), options.date, options.layout)
         log.warnings(portfolio.warnings)

@@ -15,15 +15,16 @@ from valuation.mortality.improvement import Improvement
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Closed: the last of `rates` is 1, and no other is."""
+    """Rates of death, or of another event, by age."""
 
     name: str
     first_age: int
-    rates: Floats
+    given: Floats  # the rates as their source has them
     select: Mapping[int, Floats] = field(default_factory=dict)  # the first policy years' rates, by issue age
     multiplier: float = 1.0
     age_shift: int = 0
     improvement: Improvement | None = None
+    closed: bool = True  # whether everyone dies in the end; past an event's table the rate is 0
 
     @classmethod
     def from_rates(
@@ -33,8 +34,7 @@ class Table:
             if (wrong := ~((values >= 0) & (values <= 1))).any():
                 where = f"the rate {values[wrong][0]:g} at age {age + wrong.argmax()}"
                 raise ValuationError(f"{name}: {where} is not between 0 and 1")
-        rates = close(rates)
-        if first_age < 0 or first_age + len(rates) - 1 > MAX_AGE:
+        if first_age < 0 or first_age + len(close(rates)) - 1 > MAX_AGE:
             raise ValuationError(f"{name}: the ages must lie between 0 and the limit of {MAX_AGE}")
         return cls(name, first_age, rates, select or {})
 
@@ -48,12 +48,18 @@ class Table:
         return cls.from_rates(name, first_age, (living - np.append(living[1:], 0.0)) / living)
 
     @functools.cached_property
+    def rates(self) -> Floats:
+        """From the first age. They end with their only 1, or with a 0 if the table is not closed."""
+        return self._ended(self.given)
+
+    @functools.cached_property
     def issue_ages(self) -> range:
         ages = list(self.select) or [self.first_age, self.first_age + len(self.rates) - 1]
-        return range(max(min(ages) - self.age_shift, 0), min(max(ages) - self.age_shift, MAX_AGE) + 1)
+        oldest = min(max(ages) - self.age_shift, MAX_AGE) if self.closed else MAX_AGE
+        return range(max(min(ages) - self.age_shift, 0), oldest + 1)
 
     def cohort_rates(self, issue_age: int, issue_year: int = 0) -> Floats | None:
-        """Rates by policy year, not yet capped, with infinity in the closing year; None if any is unknown."""
+        """Rates by policy year, not yet capped; None if any is unknown. They end in infinity, or 0."""
         rates = self._unimproved.get(issue_age)
         if rates is not None and self.improvement:
             rates = rates.copy()
@@ -67,11 +73,17 @@ class Table:
             age = issue_age + self.age_shift
             select = self.select.get(age, np.empty(0))
             ultimate = age + len(select) - self.first_age
-            if (age in self.select or not self.select) and (ultimate >= 0 or (select == 1).any()):
-                rates = close(np.concatenate([select, self.rates[max(ultimate, 0) :]]))
-                found[issue_age] = np.append(rates[:-1] * self.multiplier, np.inf)
+            covered = (
+                age in self.select or not self.select or (not self.closed and ultimate >= len(self.given))
+            )
+            if covered and (ultimate >= 0 or (select == 1).any()):
+                rates = self._ended(np.concatenate([select, self.rates[max(ultimate, 0) : -1]]))
+                found[issue_age] = np.append(rates[:-1] * self.multiplier, np.inf if self.closed else 0.0)
                 found[issue_age].flags.writeable = False
         return found
+
+    def _ended(self, rates: Floats) -> Floats:
+        return close(rates) if self.closed else np.append(rates, 0.0)
 
     def describe(self) -> dict[str, object]:
         """What the manifest records. The hash covers every rate."""

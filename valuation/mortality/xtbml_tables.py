@@ -19,14 +19,20 @@ _KNOWN_LAYOUTS = {("2360", "AM92"): Layout("attained_age")}
 _LOWEST_LAST_RATE = 0.2
 
 
-def mortality_table(
-    document: Document, part: int | None, holds: Holds | None, declared: Layout, *, closed: bool
-) -> Table:
-    name, parts = document.name, document.parts
+def check_mortality(document: Document) -> None:
+    name = document.name
     if (document.content_code or document.content) and document.content_code not in _MORTALITY:
         raise ValuationError(f"{name}: it is not a mortality table; its content is '{document.content}'")
     if word := _OTHER_TITLES.search(document.title):
         raise ValuationError(f"{name}: it is not a mortality table; its title says '{word[0]}'")
+
+
+def rate_table(
+    document: Document, part: int | None, holds: Holds | None, declared: Layout, *, closed: bool
+) -> Table:
+    name, parts = document.name, document.parts
+    if document.content_code == _PROJECTION_SCALE:
+        raise ValuationError(f"{name}: it is a projection scale, and no table of rates")
     if part is not None and part > len(parts):
         raise ValuationError(f"{name}: there is no part {part}; it has {len(parts)}")
     if holds is None:

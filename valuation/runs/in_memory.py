@@ -30,6 +30,8 @@ def value(frame: Any, basis: Basis, date: datetime.date | str | None = None) -> 
     `date` is the valuation date, which issue dates need. A bad row raises ValuationError.
     """
     assumptions, policies = assumptions_of(basis), _as_polars(frame)
+    for message in assumptions.warnings:
+        warnings.warn(message, stacklevel=2)
     source = FrameSource(policies, _SOURCE, assumptions.columns(), assumptions.required_columns())
     request = make_request(assumptions, [source.plan], date)
 

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from portfolios import storage
-from portfolios.errors import ValuationError
+from portfolios.errors import ValuationError, carrying
 from portfolios.reading.pieces import split
 from portfolios.writing.destinations import destination
 from portfolios.writing.tables import PieceWriter
@@ -57,11 +57,14 @@ def run(
         raise ValuationError("--threads does not go with --scheduler: each worker has its own --nthreads")
     limit = None if max_rejects is None else RejectLimit(max_rejects)
     assumptions = assumptions_of(basis)
+    warnings = list(assumptions.warnings)
     with (
+        carrying(warnings),
         destination(os.fspath(out), overwrite=overwrite) as result,
         _workers(threads, scheduler, result.scratch) as workers,
     ):
         portfolio = open_portfolio(paths, assumptions, result.scratch, date, layout, keep, workers)
+        warnings += portfolio.warnings
         request = portfolio.request._replace(schedule=schedule, cashflows=cashflows, sensitivities=True)
         batch_rows = batch_rows or _batch_rows(request, portfolio.rows)
         opened = time.perf_counter()
@@ -83,9 +86,7 @@ def run(
             "valuing_seconds": now - opened,
             "total_seconds": now - started,
         }
-        manifest = make_manifest(
-            request, tally, book, described, portfolio.warnings, timings, portfolio.layout
-        )
+        manifest = make_manifest(request, tally, book, described, warnings, timings, portfolio.layout)
         result.finish(json.dumps(manifest, indent=2, allow_nan=False) + "\n")
     return manifest
 
