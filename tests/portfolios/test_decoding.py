@@ -18,7 +18,7 @@ def faults(columns):
 
 
 def test_months_are_folded_into_years():
-    columns = decoded(term=[2.5833, None, 3.0, 3.0, None, 2.3], term_months=[None, 30, 36, 37, 6.5, None])
+    columns = decoded(term=[2.5833, None, 3.0, 3.0, None, 2.3], term_months=[None, 30.0, 36, 37, 6.5, None])
     assert columns.number("term")[:3].tolist() == [31 / 12, 2.5, 3]
     assert faults(columns) == [
         (4, "term_months", "disagrees with term"),
