@@ -28,6 +28,7 @@ class Reading:
     rule: Rule
     numbers: NumberFormat = field(default_factory=NumberFormat)
     dates: DateFormat = field(default_factory=DateFormat)
+    plain: bool = field(default=True, compare=False)  # any part of the column would be read the same way
 
 
 class Parsed(NamedTuple):

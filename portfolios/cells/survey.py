@@ -14,6 +14,8 @@ from portfolios.formats.grid import RAGGED, TYPED
 
 Blocks = Callable[[Collection[str]], Iterable[pl.DataFrame]]
 
+_PLAIN_SIGNS = {"sound", "."}
+
 
 def survey(
     source: str,
@@ -39,6 +41,7 @@ def survey(
 
     def settle(name: str, reading: Reading) -> Reading:
         rule, column = reading.rule, found[name]
+        reading = replace(reading, plain=set(column.counts) <= _PLAIN_SIGNS)
         if reading.kind == "date":
             others = [found[other] for other in readings if not readings[other].rule.date_order]
             declared = dates.DateFormat(rule.date_order, rule.two_digit_years_from)

@@ -15,7 +15,7 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COMPRESSED = (b"\x1f\x8b", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 
 
-def _start(path: str) -> bytes:
+def first_bytes(path: str) -> bytes:
     try:
         if not storage.is_remote(path) and not stat.S_ISREG(storage.on_disk(path).stat().st_mode):
             raise ValuationError(f"{path}: it is not an ordinary file; save it to one first")
@@ -24,13 +24,9 @@ def _start(path: str) -> bytes:
         raise ValuationError(f"{path}: {error.strerror}") from None
 
 
-def is_parquet(path: str) -> bool:
-    return _start(path).startswith((b"PAR1", b"PARE"))
-
-
 def read_grid(path: str, known: Collection[str], layout: Layout, use: Callable[[Grid], Result]) -> Result:
     """use(grid) for a text file or workbook. It is called again if text turns out not to be UTF-8."""
-    start = _start(path)
+    start = first_bytes(path)
     if start.startswith(_COMPRESSED):
         raise ValuationError(f"{path}: it is compressed; unpack it first")
     if start.startswith(_WORKBOOKS) and storage.is_remote(path):

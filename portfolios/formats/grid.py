@@ -1,6 +1,8 @@
 """What the readers of text files and workbooks share: limits, and finding the headings."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+import functools
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import NamedTuple
 
 import polars as pl
@@ -21,6 +23,8 @@ class Grid(NamedTuple):
     blocks: Callable[[Collection[str]], Iterator[pl.DataFrame]]  # the rows that are not empty
     warnings: list[str]  # complete once the blocks have been read
     comma_delimited: bool = False
+    name: str = ""  # for messages, if the file's own is not enough
+    constants: Mapping[str, str] = MappingProxyType({})  # columns that have one value in the whole file
 
 
 class Header(NamedTuple):
@@ -35,6 +39,7 @@ class Header(NamedTuple):
         return -self.earliness
 
 
+@functools.lru_cache(maxsize=4096)
 def letters(heading: str) -> str:
     return column_name(heading[:200]).replace("_", "")
 

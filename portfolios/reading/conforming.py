@@ -1,12 +1,12 @@
 """Give a batch's columns our names and types."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from portfolios.cells.columns import Reading, parse_column
-from portfolios.cells.letters import LETTERS, WordsByColumn, spell_out, words_in
+from portfolios.cells.letters import LETTERS, WholeFiles, WordsByColumn, spell_out, words_in
 from portfolios.formats.grid import RAGGED, TYPED
 from portfolios.reading.kept import as_type
 from portfolios.rows.batch import Batch
@@ -36,7 +36,7 @@ class Plan:
 
 
 def conform(
-    frame: pl.DataFrame, plan: Plan, source: str, whole_file: Callable[[], WordsByColumn], first_row: int = 0
+    frame: pl.DataFrame, plan: Plan, source: str, whole_files: WholeFiles, first_row: int = 0
 ) -> Batch:
     written = {name: frame[heading].alias(name) for name, heading in plan.headings.items()}
     columns, faults = dict(written), []
@@ -55,7 +55,7 @@ def conform(
     )
     columns["policy_id"] = kept["policy_id"]
     for name in plan.lettered:
-        columns[name] = spell_out(columns[name], whole_file, source)
+        columns[name] = spell_out(columns[name], whole_files)
     if RAGGED in frame.columns:
         written[_WHOLE_ROW] = frame[RAGGED].alias(_WHOLE_ROW)
         faults.insert(0, (frame[RAGGED].is_not_null(), _WHOLE_ROW, _RAGGED))

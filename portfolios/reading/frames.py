@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
+from portfolios.cells.letters import FileWords
 from portfolios.columns.layout import Layout
+from portfolios.errors import carrying
 from portfolios.reading.conforming import conform, lettered_words
+from portfolios.reading.parquet_rows import with_text
 from portfolios.reading.planning import Wanted, match_columns, plan_reading, share_types
 from portfolios.rows.batch import Batch
 
@@ -18,13 +21,17 @@ class FrameSource:
         self, frame: pl.DataFrame, name: str, named: Mapping[str, bool], required: Sequence[str]
     ) -> None:
         wanted = Wanted(named, required, (), Layout())
-        plan = plan_reading(
-            match_columns(frame.columns, wanted, name), frame.schema, wanted, name, lambda _: [frame]
-        )
+        plan = match_columns(frame.columns, wanted, name)
+        with carrying(plan.warnings):
+            frame = with_text(frame, plan.headings.values(), name)
+            plan = plan_reading(plan, frame.schema, wanted, name, lambda _: [frame])
         (self.plan,) = share_types([plan], wanted, frame.columns)
         self._frame, self._name = frame, name
         self._words = functools.cache(lambda: lettered_words([(plan, frame)]))
 
     def read(self, first_row: int = 0, rows: int | None = None, only: str | None = None) -> Batch:
         plan = self.plan.only(only) if only else self.plan
-        return conform(self._frame.slice(first_row, rows), plan, self._name, self._words, first_row)
+        frame = self._frame.slice(first_row, rows)
+        return conform(
+            frame, plan, self._name, lambda: [FileWords(self._name, frame.height, self._words())], first_row
+        )

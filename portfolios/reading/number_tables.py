@@ -15,9 +15,9 @@ from portfolios.columns.layout import Layout, Rule
 from portfolios.columns.schema import column_name
 from portfolios.columns.units import SCALES, Scale, hinted_scale, scale_doubt
 from portfolios.errors import ValuationError, suggestion
-from portfolios.formats.detection import is_parquet, read_grid
-from portfolios.formats.grid import RAGGED, TYPED, Grid, check_width
-from portfolios.reading.parquet_rows import parquet_store
+from portfolios.formats.detection import read_grid
+from portfolios.formats.grid import RAGGED, TYPED, Grid
+from portfolios.reading.parquet_rows import open_parquet
 
 MAX_ROWS = 10_000
 
@@ -135,11 +135,10 @@ def read_number_table(
             name, frame.rename(names, strict=False), headings, decimal, scale, grid.comma_delimited
         )
 
-    if not is_parquet(name):
+    if not (store := open_parquet(name)):
         # The rows of a select table end early.
         return read_grid(name, _LIKELY_HEADINGS, Layout(sheet=sheet, short_rows="pad"), from_grid)
-    store = parquet_store(name)
-    check_width(len(store.stored), name)
+    store.verify(store.stored)
     names = _names(store.stored, name)
     headings = {column: heading for heading, column in names.items()}
     return NumberTable(

@@ -1,138 +1,134 @@
-"""Open a portfolio's files, and read them in pieces."""
+"""Cut a portfolio into pieces of about one batch: part of a large file, or several small ones."""
 
 import functools
-import uuid
-from collections.abc import Iterator, Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
 
-from portfolios.cells.letters import WordsByColumn
-from portfolios.formats.detection import is_parquet, read_grid
-from portfolios.formats.grid import Grid, check_width, letters
-from portfolios.reading.conforming import Plan, conform, lettered_words
-from portfolios.reading.parquet_rows import Store, copied_store, parquet_store
-from portfolios.reading.planning import Wanted, match_columns, plan_reading, share_types
+import polars as pl
+
+from portfolios.cells.letters import FileWords, WordsByColumn
+from portfolios.reading.conforming import conform, lettered_words
+from portfolios.reading.files import PortfolioFile
+from portfolios.reading.parquet_rows import read_together
 from portfolios.rows.batch import Batch
-from portfolios.storage.finding import partition_values
 
 _LARGEST_GROUP = 4  # in batches: a row group up to this size is one piece
+_MOST_FILES = 2000  # in a piece, as each costs time however few its rows
 
 
-class Surveyed(NamedTuple):
-    store: Store
-    plan: Plan
-    headings: list[str]  # all that the file has
+class _Spellings:
+    """The words of files that spell alike: one file, or the parts of a partitioned folder."""
 
-
-@dataclass(frozen=True)
-class Family:
-    """Files that spell their words alike: one file, or the parts of a partitioned folder."""
-
-    members: tuple[Surveyed, ...]
+    def __init__(self) -> None:
+        self.files: list[PortfolioFile] = []
 
     @functools.cached_property
     def words(self) -> WordsByColumn:
         return lettered_words(
-            (plan, block) for store, plan, _ in self.members for block in store.blocks(plan.lettered.values())
+            (file.plan, block)
+            for file in self.files
+            for block in file.rows.blocks(file.plan.lettered.values())
         )
-
-
-@dataclass(frozen=True)
-class Source:
-    store: Store
-    plan: Plan
-    family: Family
-
-    @property
-    def path(self) -> str:
-        """The user's file, even if the rows are read from a copy."""
-        return self.store.path
-
-    @property
-    def rows(self) -> int:
-        return self.store.rows
 
 
 @dataclass(frozen=True)
 class Piece:
     number: int  # in the order of the whole run
-    source: Source
+    files: tuple[PortfolioFile, ...]  # one, or several that are read whole and in the same way
     first_row: int
     rows: int
+    spellings: tuple[_Spellings, ...]  # of each file
 
     def read(self, only: str | None = None) -> Batch:
         """The piece's rows; `only` limits them to one column."""
-        source, plan = self.source, self.source.plan.only(only) if only else self.source.plan
+        file = self.files[0]
+        plan = file.plan.only(only) if only else file.plan
         # A heading that feeds two columns stays text, unless both hold words.
         others = {heading for name, heading in plan.headings.items() if name not in plan.words}
         headings = plan.headings.values()
-        frame = source.store.read(self.first_row, self.rows, headings, set(headings) - others)
-        return conform(frame, plan, source.path, lambda: source.family.words, self.first_row)
+        words = set(headings) - others
+        if len(self.files) == 1:
+            frame = file.rows.read(self.first_row, self.rows, headings, words)
+        else:
+            frame = read_together([file.rows for file in self.files], headings, words)
+        batch = conform(frame, plan, file.rows.name, self._whole_files(frame), self.first_row)
+        if len(self.files) > 1:
+            batch.joined = {file.rows.name: file.rows.count for file in self.files}
+        return batch
+
+    def row(self, place: int) -> "Piece":
+        """The piece of one of this piece's rows."""
+        place += self.first_row
+        for file, spellings in zip(self.files, self.spellings, strict=True):
+            if place < file.rows.count:
+                return replace(self, files=(file,), first_row=place, rows=1, spellings=(spellings,))
+            place -= file.rows.count
+        raise IndexError(place)
+
+    def _whole_files(self, frame: pl.DataFrame) -> Callable[[], list[FileWords]]:
+        @functools.cache
+        def whole_files() -> list[FileWords]:
+            found, start = [], 0
+            for file, spellings in zip(self.files, self.spellings, strict=True):
+                rows = min(file.rows.count, self.rows)
+                if rows == file.rows.count and len(spellings.files) == 1:  # all its words are in hand
+                    words = lettered_words([(file.plan, frame.slice(start, rows))])
+                else:
+                    words = spellings.words
+                found.append(FileWords(file.rows.name, rows, words))
+                start += rows
+            return found
+
+        return whole_files
 
 
-def survey_file(path: str, wanted: Wanted, scratch: str) -> Surveyed:
-    """Match one file's columns and settle their formats. Any copy of it goes into `scratch`."""
-    partitions = partition_values(path)
-
-    def with_partitions(own: Sequence[str]) -> list[str]:
-        taken = set(map(letters, own)) if partitions else ()
-        return [*own, *(key for key in partitions if letters(key) not in taken)]
-
-    def copy(grid: Grid) -> tuple[Surveyed, bool]:
-        headings = with_partitions(grid.headings)
-        plan = match_columns(headings, wanted, path)
-        used = set(plan.headings.values()).intersection(grid.headings)
-        store = copied_store(path, grid.blocks(used), used, f"{scratch}/input-{uuid.uuid4().hex}")
-        store = replace(store, rows=max(store.rows - wanted.layout.footer_rows, 0))
-        plan = replace(plan, warnings=(*plan.warnings, *grid.warnings))
-        return Surveyed(store, plan, headings), grid.comma_delimited
-
-    if is_parquet(path):
-        store, commas = parquet_store(path), False
-        check_width(len(store.stored), path)
-        headings = with_partitions(list(store.stored))
-        plan = match_columns(headings, wanted, path)
-    else:
-        (store, plan, headings), commas = read_grid(path, wanted.known_headings, wanted.layout, copy)
-    folders = {key: value for key, value in partitions.items() if key not in store.stored}
-    store = replace(store, constants={**folders, **wanted.constants})
-    plan = plan_reading(plan, store.types, wanted, path, store.blocks, comma_delimited=commas)
-    return Surveyed(store, plan, headings)
-
-
-def join_files(files: Sequence[Surveyed], wanted: Wanted) -> list[Source]:
-    """Make one portfolio of surveyed files."""
-    headings = {heading for file in files for heading in file.headings}
-    plans = share_types([file.plan for file in files], wanted, headings)
-    partitioned: dict[str, list[Surveyed]] = {}
+def split(files: Sequence[PortfolioFile], batch_rows: int) -> list[Piece]:
+    datasets: defaultdict[str, _Spellings] = defaultdict(_Spellings)
+    spellings: dict[str, _Spellings] = {}
     for file in files:
-        partitioned.setdefault(_dataset(file.store.path), []).append(file)
-    families = {dataset: Family(tuple(members)) for dataset, members in partitioned.items()}
-    sources, rows = [], 0
-    for file, plan in zip(files, plans, strict=True):
-        sources.append(
-            Source(replace(file.store, rows_before=rows), plan, families[_dataset(file.store.path)])
-        )
-        rows += file.store.rows
-    return sources
+        spellings[file.rows.name] = datasets[_dataset(file)]
+        spellings[file.rows.name].files.append(file)
+    pieces, numbers = [], itertools.count()
+    for joined in _joined([file for file in files if file.rows.count], batch_rows):
+        own = tuple(spellings[file.rows.name] for file in joined)
+        whole = [(0, sum(file.rows.count for file in joined))]
+        for first, rows in whole if len(joined) > 1 else _spans(joined[0], batch_rows):
+            pieces.append(Piece(next(numbers), tuple(joined), first, rows, own))
+    return pieces
 
 
-def _dataset(path: str) -> str:
-    """A path up to its first partition's value, or the whole of one that has none."""
-    folder = str(Path(path).parent)
-    return folder.partition("=")[0] if "=" in folder else path
+def _dataset(file: PortfolioFile) -> str:
+    """A path up to its first partition's value, or the whole name of a file that has none."""
+    folder = str(Path(file.path).parent) if "=" in file.path else ""
+    return folder.partition("=")[0] if "=" in folder else file.rows.name
 
 
-def split(sources: Sequence[Source], batch_rows: int) -> list[Piece]:
-    spans = [(source, *span) for source in sources for span in _spans(source, batch_rows)]
-    return [Piece(number, *span) for number, span in enumerate(spans)]
+def _joined(files: Sequence[PortfolioFile], batch_rows: int) -> list[list[PortfolioFile]]:
+    """The files, with small neighbours that are read in the same way joined up to a batch."""
+    joined: list[list[PortfolioFile]] = []
+    rows = 0
+    for file in files:
+        rows += file.rows.count
+        if joined and rows <= batch_rows and len(joined[-1]) < _MOST_FILES and _alike(joined[-1][0], file):
+            joined[-1].append(file)
+        else:
+            joined.append([file])
+            rows = file.rows.count
+    return joined
 
 
-def _spans(source: Source, batch_rows: int) -> Iterator[tuple[int, int]]:
-    first = 0
-    for rows in _whole_groups(source.store.row_groups, batch_rows) or [source.rows]:
-        step = rows if source.store.row_groups and 0 < rows <= _LARGEST_GROUP * batch_rows else batch_rows
+def _alike(one: PortfolioFile, other: PortfolioFile) -> bool:
+    same_plan = one.plan is other.plan or replace(one.plan, warnings=other.plan.warnings) == other.plan
+    return same_plan and one.rows.is_like(other.rows)
+
+
+def _spans(file: PortfolioFile, batch_rows: int) -> Iterator[tuple[int, int]]:
+    first, row_groups = 0, file.rows.row_groups
+    for rows in _whole_groups(row_groups, batch_rows) or [file.rows.count]:
+        step = rows if row_groups and 0 < rows <= _LARGEST_GROUP * batch_rows else batch_rows
         for start in range(0, rows, step):
             yield first + start, min(step, rows - start)
         first += rows

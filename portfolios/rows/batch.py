@@ -30,6 +30,7 @@ class Batch:
     def __post_init__(self) -> None:
         self.size = self.frame.height
         self.rejected = np.zeros(self.size, bool)
+        self.joined: dict[str, int] = {}  # each file's rows, if the batch has those of several
         self.any_rejected = False
         self.stand_ins: Mapping[str, str] = {}  # the column to blame where another is empty
         self._faults: list[tuple[Rows, str, str | pl.Series]] = []
@@ -63,7 +64,16 @@ class Batch:
         """The rejects table, in input order. Rows count from 1, without headings."""
         if not self._faults:
             return None
-        return pl.concat([self._table(*fault) for fault in self._faults]).sort("row")
+        return self._by_file(pl.concat([self._table(*fault) for fault in self._faults]).sort("row"))
+
+    def _by_file(self, rejects: pl.DataFrame) -> pl.DataFrame:
+        """Where small files are joined, each reject gets its own file and its row in that file."""
+        if not self.joined:
+            return rejects
+        rows_before = np.cumsum([0, *self.joined.values()])
+        files = rows_before.searchsorted(rejects["row"].to_numpy()) - 1
+        names = pl.Series(list(self.joined)).gather(files)
+        return rejects.with_columns(source=names, row=rejects["row"] - pl.Series(rows_before[files]))
 
     def _table(self, rows: Rows, column: str, reason: str | pl.Series) -> pl.DataFrame:
         return pl.DataFrame({"row": (rows + self.first_row + 1).astype(np.int64)}).select(

@@ -1,4 +1,4 @@
-"""Find a portfolio's files, and the columns that their folders' names stand for."""
+"""Find a portfolio's files."""
 
 import fnmatch
 import glob
@@ -10,13 +10,11 @@ from pathlib import Path
 from portfolios import storage
 from portfolios.errors import ValuationError
 
-_HIVE_NULL = "__HIVE_DEFAULT_PARTITION__"
-_DELTA = "a Delta table's files include deleted rows; export it to Parquet"
-
 
 def find_files(patterns: Sequence[str]) -> list[str]:
     """The files that paths, folders and globs stand for: in the order given, and by name within each."""
-    files: dict[Path | str, str] = {}
+    files: dict[str, str] = {}
+    real_folders: dict[str, str] = {}
     for pattern in patterns:
         if storage.is_remote(pattern):
             files |= {url: url for url in _objects(pattern)}
@@ -25,7 +23,9 @@ def find_files(patterns: Sequence[str]) -> list[str]:
         matches = [pattern] if named else sorted(glob.glob(pattern, recursive=True))  # noqa: PTH207
         try:
             paths = [
-                path for path in map(Path, matches) if _is_data(path) or (named and path.name != "_SUCCESS")
+                path
+                for path in map(Path, matches)
+                if (path.name != "_SUCCESS" if named else _is_data(path) and not _strayed(path, pattern))
             ]
             found = [file for path in paths for file in _files_in(path, frozenset())]
         except OSError as error:
@@ -34,8 +34,18 @@ def find_files(patterns: Sequence[str]) -> list[str]:
         if not found and not (named and not paths and len(patterns) > 1):
             raise ValuationError(f"{pattern}: {'there are no files in it' if matches else 'no such file'}")
         for file in found:
-            files.setdefault(Path(os.path.realpath(file)), str(file))
+            files.setdefault(_real_name(file, real_folders), str(file))
     return list(files.values())
+
+
+def _real_name(file: Path, real_folders: dict[str, str]) -> str:
+    """The name with links followed. Each folder is followed once, as a folder may have thousands of files."""
+    if file.is_symlink():
+        return os.path.normcase(os.path.realpath(file))
+    folder, name = os.path.split(file)
+    if folder not in real_folders:
+        real_folders[folder] = os.path.realpath(folder)
+    return os.path.normcase(os.path.join(real_folders[folder], name))  # noqa: PTH118
 
 
 def _is_data(path: Path) -> bool:
@@ -46,14 +56,17 @@ def _is_data(path: Path) -> bool:
     return not name.startswith((".", "_", "~$")) and not name.endswith((".crc", "$folder$", "Thumbs.db"))
 
 
+def _strayed(path: Path, pattern: str) -> bool:
+    """Whether a wildcard led into a folder such as _temporary, where a writer keeps unfinished files."""
+    return any(not _is_data(Path(folder)) and folder not in pattern for folder in path.parent.parts)
+
+
 def _files_in(path: Path, above: frozenset[Path]) -> list[Path]:
     if not path.is_dir():
         return [path]
     if (real := path.resolve()) in above:  # a link back up the tree
         return []
-    if (path / "_delta_log").exists():
-        raise ValuationError(f"{path}: {_DELTA}")
-    entries = filter(_is_data, sorted(path.iterdir()))
+    entries = filter(_is_data, sorted(path.iterdir(), key=os.path.normcase))
     return [file for entry in entries for file in _files_in(entry, above | {real})]
 
 
@@ -76,9 +89,9 @@ def _objects(pattern: str) -> list[str]:
         (parts for parts in keys if _matches(parts, wanted)), key=lambda parts: "/".join(parts[:depth])
     )
     given = len(wanted) if named else fixed.count("/")  # the folders that the user spelled out
-    if any("_delta_log" in parts[given:] for parts in matches):
-        raise ValuationError(f"{pattern}: {_DELTA}")
     found = [parts for parts in matches if all(_is_data(Path(part)) for part in parts[given:])]
+    if not found and any("_delta_log" in parts for parts in matches):
+        raise ValuationError(f"{pattern}: it is a Delta table without files")
     if not found:
         raise ValuationError(f"{pattern}: {'there are no files in it' if matches else 'no such file'}")
     return [root + "/".join(parts) for parts in found]
@@ -91,13 +104,3 @@ def _matches(parts: Sequence[str], pattern: Sequence[str]) -> bool:
     if pattern[0] == "**":
         return _matches(parts, pattern[1:]) or _matches(parts[1:], pattern)
     return fnmatch.fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
-
-
-def partition_values(path: str) -> dict[str, str | None]:
-    """The key=value folders in a path, as Hive and Spark write them."""
-    parts = [folder.partition("=") for folder in Path(path).parent.parts if "=" in folder[1:]]
-    if not parts:
-        return {}
-    from urllib.parse import unquote
-
-    return {unquote(key): None if value in ("", _HIVE_NULL) else unquote(value) for key, _, value in parts}

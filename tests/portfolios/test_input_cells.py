@@ -108,7 +108,7 @@ def test_two_currencies_are_not_added_up(tmp_path):
 
 
 def test_evidence_in_the_last_row_reaches_the_first_batch(tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet_rows, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(parquet_rows, "BLOCK_ROWS", 2)
     text = with_columns(sum_assured=["1.000"] * 4 + ["1.000,0"], sex_1=[*"PPPPW"], alive_1=[*"TTTTF"])
     policies, *_ = run_text(tmp_path, text, batch_rows=2)
     man = value_one({**ENDOWMENT, "duration": 0})

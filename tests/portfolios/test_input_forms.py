@@ -153,7 +153,7 @@ def test_blocks_and_batches_cut_no_row(tmp_path, monkeypatch):
 def test_a_piece_of_a_text_file_can_be_sent_to_another_process(tmp_path):
     (tmp_path / "book").write_text(INDONESIAN, "utf-8")
     basis = assumptions_of(valuation.Basis.from_dict(TMI))
-    pieces = split(open_portfolio(tmp_path / "book", basis, tmp_path, DATE, None).sources, 1)
+    pieces = split(open_portfolio(tmp_path / "book", basis, tmp_path, DATE, None).files, 1)
     batch = pickle.loads(pickle.dumps(pieces[1])).read()
     assert batch.frame.select("sex_1", "sum_assured").row(0) == ("F", 250000)
 

@@ -38,7 +38,7 @@ class Explanation:
 def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
     """The batch of the one row with this id."""
     places = [
-        (piece, row)
+        piece.row(row)
         for piece in pieces
         for row in (piece.read("policy_id").frame["policy_id"].cast(pl.String) == policy_id)
         .arg_true()
@@ -47,12 +47,9 @@ def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
     if not places:
         raise ValuationError(f"there is no policy {policy_id!r}")
     if len(places) > 1:
-        rows = " and ".join(
-            f"{piece.source.path}, row {piece.first_row + row + 1}" for piece, row in places[:2]
-        )
+        rows = " and ".join(f"{place.files[0].rows.name}, row {place.first_row + 1}" for place in places[:2])
         raise ValuationError(f"the id {policy_id!r} is not unique: it is in {rows}")
-    piece, row = places[0]
-    return replace(piece, first_row=piece.first_row + row, rows=1).read()
+    return places[0].read()
 
 
 def explain(batch: Batch, request: Request) -> Explanation:

@@ -68,7 +68,7 @@ def check(options: Namespace, log: Log) -> int:
         progress_bar(portfolio.rows, shown=shown) as advance,
     ):
         job = Job(portfolio.request._replace(sensitivities=True), None)
-        tally = value_pieces(job, split(portfolio.sources, BATCH_ROWS), workers, advance)
+        tally = value_pieces(job, split(portfolio.files, BATCH_ROWS), workers, advance)
     log.warnings(tally.warnings())
     show(text.check_summary(tally))
     check_rejects(tally, None)
@@ -82,7 +82,7 @@ def explain(options: Namespace, log: Log) -> int:
 
     with _opened(options, log) as portfolio:
         explanation = explain(
-            find_policy(split(portfolio.sources, BATCH_ROWS), options.policy), portfolio.request
+            find_policy(split(portfolio.files, BATCH_ROWS), options.policy), portfolio.request
         )
     if options.chart:
         from valuation.reports.policy_chart import write_chart

@@ -84,7 +84,9 @@ def carry_out(call: bytes, terms: bytes) -> bytes | Exception:
             task, arguments = pickle.loads(call)
             return pickle.dumps(task(*arguments))
     except ValuationError as error:
-        return ValuationError(str(error))
+        plain = ValuationError(str(error))
+        plain.warnings = error.warnings
+        return plain
     except (OSError, MemoryError, pl.exceptions.PanicException) as error:
         return ValuationError(f"the worker {_worker()} failed: {first_line(error)}")
 

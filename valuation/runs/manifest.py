@@ -18,8 +18,13 @@ from valuation.runs.tally import Tally
 from valuation.version import VERSION
 
 
-def describe_input(path: str, rows: int) -> dict[str, Any]:
-    digest, size, block = hashlib.sha256(), 0, memoryview(bytearray(1 << 18))
+def describe_inputs(rows_by_path: Mapping[str, int]) -> list[dict[str, Any]]:
+    block = memoryview(bytearray(1 << 18))
+    return [_describe_input(path, rows, block) for path, rows in rows_by_path.items()]
+
+
+def _describe_input(path: str, rows: int, block: memoryview) -> dict[str, Any]:
+    digest, size = hashlib.sha256(), 0
     try:
         with storage.stream(path) as file:
             while length := file.readinto(block):

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 
 from portfolios import storage
 from portfolios.columns.layout import Layout, read_layout
-from portfolios.errors import ValuationError
-from portfolios.reading.pieces import Source, join_files, survey_file
+from portfolios.errors import ValuationError, carrying
+from portfolios.reading.files import PortfolioFile, in_tasks, join_files, open_files, warnings_of
 from portfolios.reading.planning import Wanted, check_layout
 from portfolios.storage.finding import find_files
+from portfolios.storage.lakes import without_deleted
+from portfolios.storage.partitions import partitions
 from valuation.basis.assumptions import Assumptions
 from valuation.binding.policies import Request
 from valuation.runs.requests import kept_columns, make_request
@@ -24,20 +26,22 @@ BATCH_ROWS = 1 << 18
 
 
 class Opened(NamedTuple):
-    sources: list[Source]
+    files: list[PortfolioFile]
     request: Request
     stamps: dict[str, storage.Stamp]  # of the files, from before they were first read
-    layout: Mapping[str, Any] | None = None  # the layout file's content
-    layout_warnings: tuple[str, ...] = ()
+    layout: Mapping[str, Any] | None  # the layout file's content
+    warnings: list[str]
 
     @property
     def rows(self) -> int:
-        return sum(source.rows for source in self.sources)
+        return sum(file.rows.count for file in self.files)
 
-    @property
-    def warnings(self) -> list[str]:
-        of_files = (warning for source in self.sources for warning in source.plan.warnings)
-        return [*self.layout_warnings, *of_files]
+    def inputs_in_tasks(self) -> list[dict[str, int]]:
+        """The rows of each path, in all its sheets or members. Small files are dealt out together."""
+        rows = dict.fromkeys(self.stamps, 0)
+        for file in self.files:
+            rows[file.path] += file.rows.count
+        return [{path: rows[path] for path in task} for task in in_tasks(self.stamps)]
 
 
 def open_portfolio(
@@ -50,22 +54,24 @@ def open_portfolio(
     workers: Workers | None = None,
 ) -> Opened:
     """`scratch` is an existing folder for converted copies of the files, which the caller removes."""
-    files = find_files(
-        [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    )
+    patterns = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    found, warnings = without_deleted(find_files(patterns))
     kept = kept_columns(keep)
     settings = Layout() if layout is None else read_layout(Path(layout))
     wanted = Wanted(basis.columns(), basis.required_columns(), kept, settings)
-    warnings = tuple(check_layout(wanted, str(layout)))
-    stamps = storage.stamps(files)
-    survey = functools.partial(survey_file, wanted=wanted, scratch=os.fspath(scratch))
+    warnings += check_layout(wanted, str(layout))
+    stamps, folders = storage.stamps(found), partitions(found, patterns)
+    tasks = [{path: folders[path] for path in task} for task in in_tasks(stamps)]
+    open_task = functools.partial(open_files, wanted=wanted, scratch=os.fspath(scratch))
     if workers:
         workers.expect(stamps)
-    surveyed = list(workers.map(survey, files) if workers else map(survey, files))
-    storage.check_unchanged(stamps)
-    sources = join_files(surveyed, wanted)
-    request = make_request(basis, [source.plan for source in sources], date, kept)
-    opened = Opened(sources, request, stamps, settings.content, warnings)
-    if not opened.rows:
-        raise ValuationError(f"{', '.join(files[:3]) or 'the portfolio'}: there are no policies")
-    return opened
+    files: list[PortfolioFile] = []
+    with carrying(warnings), carrying(warnings_of(files)):
+        for opened in workers.map(open_task, tasks) if workers else map(open_task, tasks):
+            files += opened
+        storage.check_unchanged(stamps)
+        if not any(file.rows.count for file in files):
+            raise ValuationError(f"{', '.join(found[:3]) or 'the portfolio'}: there are no policies")
+        joined = join_files(files, wanted)
+        request = make_request(basis, [file.plan for file in joined], date, kept)
+    return Opened(joined, request, stamps, settings.content, [*warnings, *warnings_of(files)])

@@ -18,7 +18,7 @@ from valuation.binding.policies import Request
 from valuation.engine.batch import NET_COLUMNS, figure_columns
 from valuation.runs.cashflows import cashflow_table
 from valuation.runs.limits import RejectLimit
-from valuation.runs.manifest import describe_input, make_manifest
+from valuation.runs.manifest import describe_inputs, make_manifest
 from valuation.runs.opening import BATCH_ROWS, PathLike, open_portfolio
 from valuation.runs.progress import progress_bar
 from valuation.runs.rejections import check_rejects
@@ -68,16 +68,16 @@ def run(
         request = portfolio.request._replace(schedule=schedule, cashflows=cashflows, sensitivities=True)
         batch_rows = batch_rows or _batch_rows(request, portfolio.rows)
         opened = time.perf_counter()
-        sources, job = portfolio.sources, Job(request, result.scratch)
-        inputs = workers.map(describe_input, [one.path for one in sources], [one.rows for one in sources])
+        job = Job(request, result.scratch)
+        inputs = workers.map(describe_inputs, portfolio.inputs_in_tasks())
         with progress_bar(portfolio.rows, shown=progress) as advance:
-            tally = value_pieces(job, split(sources, batch_rows), workers, advance)
+            tally = value_pieces(job, split(portfolio.files, batch_rows), workers, advance)
         check_rejects(tally, limit)
         if cashflows:
             writer = PieceWriter(result.scratch, 0)
             writer.write_whole("cashflows", cashflow_table(tally.cashflows))
             tally.files |= writer.close()
-        described = list(inputs)
+        described = [one for task in inputs for one in task]
         storage.check_unchanged(portfolio.stamps)
         tally.files = {result.adopt(draft): rows for draft, rows in tally.files.items()}
         now = time.perf_counter()

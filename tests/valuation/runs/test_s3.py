@@ -150,7 +150,7 @@ def test_input_that_cannot_be_read(bucket, key, content, path, message):
 )
 def test_pieces_follow_row_groups(bucket, tmp_path, group, lengths):
     book = bucket.put_policies("in/a", range(50), row_group_size=group, use_pyarrow=True)
-    pieces = split(open_portfolio(book, assumptions_of(BASIS), tmp_path, None, None).sources, 10)
+    pieces = split(open_portfolio(book, assumptions_of(BASIS), tmp_path, None, None).files, 10)
     assert [piece.rows for piece in pieces] == lengths
     assert [each for piece in pieces for each in piece.read().frame["policy_id"]] == list(range(50))
 
