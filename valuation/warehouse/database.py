@@ -1,6 +1,6 @@
 """What a load needs of a database, and the column types that both kinds share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Protocol
 
 import polars as pl
@@ -27,6 +27,15 @@ class DatabaseError(ValuationError):
     """The database's own complaint, already free of passwords."""
 
 
+class BusyError(Exception):
+    """Someone else has what the load needs. It lets go of everything, and may try again."""
+
+    def __init__(self, obstacle: str, *, patience: float, pause: float) -> None:
+        super().__init__(obstacle)
+        self.patience = patience  # the seconds for which this is worth waiting, unless the user says
+        self.pause = pause  # the seconds between attempts
+
+
 class Database(Protocol):
     """One connection, in one open transaction that no other load shares. Closing it discards that."""
 
@@ -44,11 +53,19 @@ class Database(Protocol):
 
     def index_by_run(self, table: str) -> None: ...
 
+    def view_options(self, view: str) -> str:
+        """The clause that keeps a view's options when it is replaced."""
+
+    def reserve(self, tables: Sequence[str]) -> None:
+        """Take the locks that appending needs, so that any BusyError comes before the slow part."""
+
     def append(self, table: str, rows: pl.DataFrame) -> None:
         """The rows must have exactly the types of the table's columns."""
 
     def append_run(self, run: StoredRun, table: str, columns: Columns) -> None:
         """Copy these columns of one of the run's tables, as these types, with the run's id."""
+
+    def commit(self) -> None: ...
 
     def close(self) -> None: ...
 

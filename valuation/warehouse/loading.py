@@ -2,7 +2,9 @@
 
 import contextlib
 import json
+import time
 import uuid
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
@@ -11,7 +13,7 @@ import polars as pl
 from portfolios.errors import ValuationError, first_line
 from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.checks import check_loaded
-from valuation.warehouse.database import DTYPES, Database, DatabaseError, literal
+from valuation.warehouse.database import DTYPES, BusyError, Database, DatabaseError, literal
 from valuation.warehouse.passwords import may_hold_password
 from valuation.warehouse.schema import RUNS, Schema
 from valuation.warehouse.targets import connector
@@ -40,13 +42,34 @@ class Loaded:
         return "\n".join(lines)
 
 
-def load(folder: str, url: str) -> Loaded:
+def load(
+    folder: str, url: str, wait: float | None = None, warn: Callable[[str], object] = lambda _: None
+) -> Loaded:
+    """`wait` is the most seconds to wait for others who use the warehouse. `warn` is told who they are."""
     connect = connector(url)
     if may_hold_password(folder):
         raise ValuationError("DIR must be a run's folder; the database's URL goes after --to")
     run = StoredRun.open(folder)
     record = _record(run)
-    with contextlib.closing(connect()) as database:
+    started, told = time.monotonic(), set()
+    while True:
+        try:
+            return _attempt(connect(), run, record)
+        except BusyError as busy:
+            patience = busy.patience if wait is None else wait
+            if (left := started + patience - time.monotonic()) <= 0:
+                raise ValuationError(
+                    f"gave up after {patience:g} s, as {busy}; load again later, or give a longer --wait."
+                    " Nothing was loaded"
+                ) from None
+            if str(busy) not in told:
+                told.add(str(busy))
+                warn(f"waiting up to {left:.0f} s, as {busy}")
+            time.sleep(min(busy.pause, left))
+
+
+def _attempt(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
+    with contextlib.closing(database):
         try:
             loaded = _write(database, run, record)
         except ValuationError as error:
@@ -65,6 +88,7 @@ def _write(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
     else:
         # Every refusal of a column comes before the slow part.
         columns = {table: schema.make_room(run, table) for table in run.tables}
+        database.reserve(["runs", *run.tables])
         database.append("runs", record)
         for table in run.tables:
             database.append_run(run, table, columns[table])
@@ -83,7 +107,7 @@ def _write(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
 
 def _commit(database: Database) -> None:
     try:
-        database.execute("COMMIT")
+        database.commit()
     except (DatabaseError, KeyboardInterrupt) as error:
         raise ValuationError(
             f"the commit was not confirmed ({first_line(error)}), so the run is in the warehouse either whole"

@@ -136,8 +136,11 @@ class Schema:
         self._mark("TABLE", table)
 
     def _view(self, view: str, query: str) -> None:
-        replace = "OR REPLACE " if view in self._comments else ""
-        self._database.execute(f"CREATE {replace}VIEW {quoted(view)} AS {query}")
+        if view in self._comments:
+            options = self._database.view_options(view)
+            self._database.execute(f"CREATE OR REPLACE VIEW {quoted(view)}{options} AS {query}")
+        else:
+            self._database.execute(f"CREATE VIEW {quoted(view)} AS {query}")
         self._mark("VIEW", view)
 
     def _mark(self, kind: str, name: str) -> None:
