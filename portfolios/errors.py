@@ -11,6 +11,10 @@ class ValuationError(ValueError):
     warnings: tuple[str, ...] = ()  # given before the failure, which they may explain
 
 
+class UsageError(ValuationError):
+    """Arguments that are wrong in themselves, so that it is the command that must change."""
+
+
 @contextmanager
 def carrying(warnings: Iterable[str]) -> Iterator[None]:
     """An error that leaves the block takes these warnings along, as they then stand."""

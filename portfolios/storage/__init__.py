@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
 from portfolios.storage.requests import overlapped
 
 FAILURES = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
@@ -30,7 +30,7 @@ def is_remote(path: str) -> bool:
     if path.startswith("s3://"):
         return True
     if scheme := re.match(r"([A-Za-z][A-Za-z0-9]+)://", path):
-        raise ValuationError(f"{scheme[0]} is not supported; give a path or an s3:// address")
+        raise UsageError(f"{scheme[0]} is not supported; give a path or an s3:// address")
     return False
 
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from portfolios.errors import ValuationError, missing_extra
+from portfolios.errors import UsageError, ValuationError, missing_extra
 from portfolios.storage.requests import REQUESTS_AT_ONCE, cause
 
 try:
@@ -37,7 +37,7 @@ def split(url: str) -> tuple[str, str]:
     """The bucket and the key."""
     bucket, _, key = url.removeprefix("s3://").partition("/")
     if "@" in bucket or ":" in bucket:
-        raise ValuationError("an s3:// address takes no credentials or port; set the AWS_* variables")
+        raise UsageError("an s3:// address takes no credentials or port; set the AWS_* variables")
     return bucket, key
 
 

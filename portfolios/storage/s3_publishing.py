@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 
 from portfolios import storage
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
 from portfolios.storage import s3
 from portfolios.storage.publishing import MANIFEST, REPORT, check_replaceable, files_of_run
 from portfolios.storage.requests import cause, overlapped
@@ -92,7 +92,7 @@ def publishing(url: str, *, overwrite: bool) -> Iterator[Prefix]:
     out = url.rstrip("/")
     key = s3.split(url)[1].rstrip("/")
     if {"", ".", ".."}.intersection(key.split("/")):
-        raise ValuationError(f"{url}: name a folder within the bucket, as in s3://bucket/runs/tonight")
+        raise UsageError(f"{url}: name a folder within the bucket, as in s3://bucket/runs/tonight")
     parent, _, name = out.rpartition("/")
     work = f"{parent}/.{name}.partial"
     try:

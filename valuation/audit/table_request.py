@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from portfolios.columns import vocabulary
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
 from valuation.audit.life_table import life_table
 from valuation.basis.model import assumptions_of
-from valuation.basis.rates import checked_interest
+from valuation.basis.rates import interest_fault
 from valuation.basis.tables import read_table
 from valuation.mortality.table import Table
 
@@ -20,10 +20,11 @@ def requested_table(
     name: str, interest: float, sexes: Sequence[str] | None, ages: Sequence[int] | None, column: str | None
 ) -> pl.DataFrame:
     """Without a sex, a table that has two is given for each in turn."""
-    checked_interest(interest, "--interest")
+    if fault := interest_fault(interest):
+        raise UsageError(f"--interest = {interest:g} {fault}")
     lives = len(ages or [0])
     if lives > _MOST_LIVES or len(sexes or [0]) not in (1, lives):
-        raise ValuationError(f"give up to {_MOST_LIVES} --ages, and one --sex for each of them or for all")
+        raise UsageError(f"give up to {_MOST_LIVES} --ages, and one --sex for each of them or for all")
     if sexes:
         tables = [_table(name, _sex(word), column) for word in sexes]
         return life_table(tables * (lives // len(tables)), ages, interest)
@@ -35,7 +36,7 @@ def requested_table(
         except ValuationError:
             raise error from None
     if lives > 1:
-        raise ValuationError(f"{name} has a table for each sex: give --sex, as in --sex M,F")
+        raise UsageError(f"{name} has a table for each sex: give --sex, as in --sex M,F")
     return pl.concat(
         life_table([table], ages, interest).select(pl.lit(sex).alias("sex"), pl.all())
         for sex, table in by_sex.items()
@@ -46,7 +47,7 @@ def _sex(word: str) -> str:
     try:
         return vocabulary.sex(word.lower())
     except ValueError as error:
-        raise ValuationError(f"--sex '{word}' {error}") from None
+        raise UsageError(f"--sex '{word}' {error}") from None
 
 
 def _table(name: str, sex: str, column: str | None) -> Table:

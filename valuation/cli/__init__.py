@@ -3,12 +3,12 @@
 import os
 from collections.abc import Sequence
 
-from portfolios.errors import ValuationError, first_line
+from portfolios.errors import UsageError, ValuationError, first_line
 from valuation.cli import commands, process
 from valuation.cli.arguments import parser
 from valuation.cli.log import Log
 
-FAILED = 1
+FAILED, WRONG_USAGE = 1, 2
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,7 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(error, ValuationError):
             log.warnings(list(error.warnings))
         log.error(_explain(error))
-        status = FAILED
+        status = WRONG_USAGE if isinstance(error, UsageError) else FAILED
     if own_process:
         process.leave(status)
     return status
@@ -34,10 +34,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _explain(error: BaseException) -> str:
     if isinstance(error, ValuationError):
         return str(error)
+    if isinstance(error, KeyboardInterrupt) or process.interrupted.is_set():
+        return "interrupted; nothing was written"
     if isinstance(error, OSError):
         return f"{error.filename}: {error.strerror}" if error.filename else first_line(error)
-    if isinstance(error, KeyboardInterrupt):
-        return "interrupted; nothing was written"
     if isinstance(error, MemoryError):
         return "out of memory; try fewer --threads"
     return f"unexpected {type(error).__name__}: {first_line(error)} (set VALUATION_TRACEBACK=1 for details)"

@@ -42,10 +42,18 @@ def _reject_limit(text: str) -> str:
 
 def _place(text: str) -> str:
     """Refused here, before a log can repeat it."""
+    if not text:  # as from a shell variable that is not set
+        raise argparse.ArgumentTypeError("it is empty")
     host = text.partition("://")[2].partition("/")[0]
     if "@" in host or (text.startswith("s3://") and ":" in host):
         raise argparse.ArgumentTypeError("an address takes no credentials; for S3, set the AWS_* variables")
     return text
+
+
+def _local(text: str) -> str:
+    if "://" in text:
+        raise argparse.ArgumentTypeError("this is written to local paths only")
+    return _place(text)
 
 
 def _add_inputs(command: argparse.ArgumentParser) -> None:
@@ -90,13 +98,16 @@ def parser() -> argparse.ArgumentParser:
         "--max-rejects", type=_reject_limit, metavar="N|P%", help="fail if more rows are rejected"
     )
     run.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
-    run.add_argument("--threads", type=_whole(1), metavar="N", help="default: all cores")
-    run.add_argument("--scheduler", type=_place, metavar="ADDRESS", help="run on this Dask cluster")
+    workers = run.add_mutually_exclusive_group()
+    workers.add_argument(
+        "--threads", type=_whole(1), metavar="N", help="default: all cores that memory allows"
+    )
+    workers.add_argument("--scheduler", type=_place, metavar="ADDRESS", help="run on this Dask cluster")
     run.epilog = _STATUSES
 
     sample = add("sample", "write a synthetic portfolio, valid on every built-in table")
     sample.add_argument("policies", type=_whole(0), metavar="N")
-    sample.add_argument("--out", required=True, metavar="FILE", help="the Parquet file")
+    sample.add_argument("--out", required=True, type=_local, metavar="FILE", help="the Parquet file")
     sample.add_argument("--seed", type=_whole(0), default=0, metavar="S")
 
     _add_inputs(add("check", "list the rows that a run would reject, and write nothing"))
@@ -104,8 +115,12 @@ def parser() -> argparse.ArgumentParser:
     explain = add("explain", "show one policy year by year")
     _add_inputs(explain)
     explain.add_argument("--policy", required=True, metavar="ID")
-    explain.add_argument("--csv", "--out", metavar="FILE", help="also write the years at full precision")
-    explain.add_argument("--chart", metavar="FILE.svg", help="also draw the reserve and surrender value")
+    explain.add_argument(
+        "--csv", "--out", type=_local, metavar="FILE", help="also write the years at full precision"
+    )
+    explain.add_argument(
+        "--chart", type=_local, metavar="FILE.svg", help="also draw the reserve and surrender value"
+    )
 
     compare = add("compare", "split the movement of the reserve between two runs")
     compare.add_argument("old", metavar="OLD_DIR")
@@ -129,11 +144,16 @@ def parser() -> argparse.ArgumentParser:
         "--ages", "--age", type=_several(_whole(0)), metavar="X[,Y,Z]", help="of one to three lives"
     )
     table.add_argument("--column", help="of a table's file; default: the sex")
-    table.add_argument("--csv", "--out", metavar="FILE", help="also write the table at full precision")
+    table.add_argument(
+        "--csv", "--out", type=_local, metavar="FILE", help="also write the table at full precision"
+    )
 
     load = add("load", "load a result folder into a DuckDB or PostgreSQL warehouse")
     load.add_argument("folder", metavar="DIR", help="the result folder")
     load.add_argument(
         "--to", required=True, metavar="URL", help="duckdb:///FILE or postgresql://USER@HOST:PORT/DATABASE"
+    )
+    load.add_argument(
+        "--wait", type=_whole(0), metavar="SECONDS", help="the longest wait for others who use the warehouse"
     )
     return top

@@ -131,7 +131,7 @@ def load(options: Namespace, log: Log) -> int:
     from valuation.warehouse.loading import load
 
     process.reclaim_interrupts()
-    loaded = load(options.folder, options.to)
+    loaded = load(options.folder, options.to, options.wait, lambda message: log.warnings([message]))
     log.info("finished", **vars(loaded))
     show(loaded.summary())
     return 0

@@ -61,6 +61,6 @@ def reclaim_interrupts() -> None:
 
 def leave(status: int) -> None:
     """End quickly. After a failure that means at once, without waiting for batches that nobody needs."""
-    if status == 1:
+    if status in (1, 2):
         os._exit(status)
     atexit.register(gc.freeze)

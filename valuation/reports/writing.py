@@ -4,12 +4,13 @@ import contextlib
 import uuid
 from pathlib import Path
 
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
+from portfolios.storage import durability
 
 
 def local(path: str) -> Path:
     if "://" in path:
-        raise ValuationError("reports and comparisons are written to local paths only; give one with --out")
+        raise UsageError("reports and comparisons are written to local paths only; give one with --out")
     return Path(path)
 
 
@@ -17,7 +18,7 @@ def write_text(path: Path, text: str) -> None:
     unfinished = path.absolute().parent / f".{path.name[:40]}.{uuid.uuid4().hex[:8]}.partial"
     try:
         unfinished.write_text(text, "utf-8")
-        unfinished.replace(path)
+        durability.replace_file(unfinished, path)
     except OSError as error:
         raise ValuationError(f"cannot write {path}: {error.strerror}") from None
     finally:

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from portfolios import storage
-from portfolios.errors import ValuationError, first_line, missing_extra
+from portfolios.errors import UsageError, ValuationError, first_line, missing_extra
 from valuation.runs import cluster_tasks
 from valuation.runs.cluster_tasks import Parcel, Terms
 
@@ -35,9 +35,13 @@ class Cluster:
     def __init__(self, address: str, scratch: str) -> None:
         """`scratch` is a folder that the workers see too."""
         if not address.strip():  # Dask would start a cluster of its own
-            raise ValuationError("--scheduler needs an address, such as tcp://host:8786")
+            raise UsageError("--scheduler needs an address, such as tcp://host:8786")
         if "@" in address:
-            raise ValuationError("a scheduler's address takes no credentials; set up TLS in Dask's settings")
+            raise UsageError("a scheduler's address takes no credentials; set up TLS in Dask's settings")
+        try:
+            distributed.comm.get_address_host(address)
+        except ValueError:
+            raise UsageError(f"--scheduler {address!r} is not an address such as tcp://host:8786") from None
         self._address, self._folder, self.count = address, scratch, 0
         self.scratch: str | None = scratch
         self.expect({})

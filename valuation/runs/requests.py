@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Sequence
 
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, column_name
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
 from portfolios.reading.conforming import Plan
 from valuation.basis.assumptions import Assumptions
 from valuation.binding.policies import Request
@@ -15,11 +15,11 @@ def valuation_date(given: datetime.date | str | None) -> datetime.date | None:
     try:
         day = datetime.date.fromisoformat(given) if isinstance(given, str) else given
     except ValueError:
-        raise ValuationError(f"the valuation date '{given}' is not a date written as YYYY-MM-DD") from None
+        raise UsageError(f"the valuation date '{given}' is not a date written as YYYY-MM-DD") from None
     if not isinstance(day, datetime.date | None):
-        raise ValuationError(f"the valuation date {given!r} must be a date, or text written as YYYY-MM-DD")
+        raise UsageError(f"the valuation date {given!r} must be a date, or text written as YYYY-MM-DD")
     if day is not None and not FIRST_YEAR <= day.year <= LAST_YEAR:
-        raise ValuationError(f"the valuation date must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
+        raise UsageError(f"the valuation date must lie in the years {FIRST_YEAR} to {LAST_YEAR}")
     return day.date() if isinstance(day, datetime.datetime) else day
 
 

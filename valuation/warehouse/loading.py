@@ -10,7 +10,7 @@ from datetime import UTC, date, datetime
 
 import polars as pl
 
-from portfolios.errors import ValuationError, first_line
+from portfolios.errors import UsageError, ValuationError, first_line
 from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.checks import check_loaded
 from valuation.warehouse.database import DTYPES, BusyError, Database, DatabaseError, literal
@@ -48,7 +48,7 @@ def load(
     """`wait` is the most seconds to wait for others who use the warehouse. `warn` is told who they are."""
     connect = connector(url)
     if may_hold_password(folder):
-        raise ValuationError("DIR must be a run's folder; the database's URL goes after --to")
+        raise UsageError("DIR must be a run's folder; the database's URL goes after --to")
     run = StoredRun.open(folder)
     record = _record(run)
     started, told = time.monotonic(), set()

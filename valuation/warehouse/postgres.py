@@ -10,7 +10,7 @@ import polars as pl
 from adbc_driver_manager import AdbcConnection, AdbcStatement, Error
 from adbc_driver_postgresql import connect  # type: ignore[import-untyped]
 
-from portfolios.errors import ValuationError
+from portfolios.errors import UsageError, ValuationError
 from portfolios.storage.signals import Interruptible
 from valuation.runs.run_folder import StoredRun
 from valuation.warehouse.database import BusyError, Columns, DatabaseError, batches, literal, quoted
@@ -188,7 +188,7 @@ class PostgreSQL:
             return self._interruptible(call)
         except Error as error:
             if _UNKNOWN_PARAMETER.match(str(error)):
-                raise ValuationError(
+                raise UsageError(
                     "--to has a parameter that PostgreSQL does not know; write & in a password as %26"
                 ) from None
             line = masked(str(error), self._url).strip().partition("\n")[0]

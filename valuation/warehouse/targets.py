@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from portfolios.errors import ValuationError, missing_extra
+from portfolios.errors import UsageError, missing_extra
 from valuation.warehouse.database import Database
 from valuation.warehouse.passwords import may_hold_password
 
@@ -28,9 +28,9 @@ def connector(url: str) -> Callable[[], Database]:
             from valuation.warehouse.duck import DuckDB
         return functools.partial(DuckDB, Path(url.removeprefix(_DUCKDB)))
     if not url.startswith(("postgresql://", "postgres://")):
-        raise ValuationError("--to must be duckdb:///FILE or postgresql://USER@HOST:PORT/DATABASE")
+        raise UsageError("--to must be duckdb:///FILE or postgresql://USER@HOST:PORT/DATABASE")
     if not _POSTGRES.fullmatch(url) or _BADLY_ENCODED.search(url):
-        raise ValuationError(
+        raise UsageError(
             "--to is not of the form postgresql://USER:PASSWORD@HOST:PORT/DATABASE?NAME=VALUE;"
             " percent-encode any space, @, /, ?, &, = or % within a part, or use PGPASSWORD"
         )

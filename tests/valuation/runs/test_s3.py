@@ -290,7 +290,7 @@ def test_load_report_and_compare_read_runs_in_a_bucket(bucket, night, tmp_path, 
 
     assert command("report", new, "--previous", old, "--out", "report.html") == 0
     assert f"{total:,.2f}" in (tmp_path / "report.html").read_text("utf-8")
-    assert command("report", new) == 1
+    assert command("report", new) == 2
     assert "local paths only" in capsys.readouterr().err
     assert bucket.objects() == before
 
@@ -305,8 +305,8 @@ def test_failures_are_clear_and_name_no_credentials(bucket, basis_file, monkeypa
         assert "dummy" not in errors
 
     fails(book, "s3://absent/out", "no such bucket")
-    fails(book, bucket / "", "name a folder")
-    fails(book.replace("s3:", "gs:"), bucket / "out", "gs:// is not supported")
+    fails(book, bucket / "", "name a folder", 2)
+    fails(book.replace("s3:", "gs:"), bucket / "out", "gs:// is not supported", 2)
     fails(book.replace("//", "//dummy:dummy/secret@"), bucket / "out", "argument PORTFOLIO", 2)
     with pytest.raises(valuation.ValuationError, match=r"^an s3:// address takes no credentials"):
         valuation.run(book.replace("//", "//dummy:dummy@"), BASIS, bucket / "out")

@@ -98,7 +98,9 @@ def test_a_signal_cancels_the_statement_on_the_server(postgresql, wider_run):
 def test_a_server_that_never_answers(make_run, monkeypatch, capsys):
     monkeypatch.setattr(postgres, "CONNECT_SECONDS", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        assert command("load", make_run(), "--to", f"postgresql://127.0.0.1:{silent.getsockname()[1]}/db") == 1
+        assert (
+            command("load", make_run(), "--to", f"postgresql://127.0.0.1:{silent.getsockname()[1]}/db") == 1
+        )
     assert "timeout expired" in capsys.readouterr().err
 
 

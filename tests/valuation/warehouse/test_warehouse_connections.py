@@ -152,29 +152,29 @@ def said(capfd, *arguments):
 def test_a_bad_url_never_shows_its_password(make_run, capfd, url, complaint):
     url = url.format(encoded=ENCODED, bare=PASSWORD, host=f"127.0.0.1:{free_port()}")
     status, output = said(capfd, "load", make_run(), "--to", url)
-    assert status == 1
+    assert status == (1 if complaint == "Connection refused" else 2)
     assert complaint in output
 
 
 @pytest.mark.parametrize(
-    ("arguments", "expected"),
+    "arguments",
     [
-        ("URL", 2),
-        ("load out --to duckdb:///w URL", 2),
-        ("load out --to URL --log-format URL", 2),
-        ("load out --to URL --help=URL", 2),
-        ("lod out --to URL", 2),
-        ("--to URL load out", 2),
-        ("load out --to postgresql://127.0.0.1:Zq7 Xv9", 2),
-        ("load out --to URL --password Kw3", 2),
-        ("run in --basis b --out o --to=URL", 2),
-        ("load URL --to out", 1),
-        ("load URL --to URL", 1),
+        "URL",
+        "load out --to duckdb:///w URL",
+        "load out --to URL --log-format URL",
+        "load out --to URL --help=URL",
+        "lod out --to URL",
+        "--to URL load out",
+        "load out --to postgresql://127.0.0.1:Zq7 Xv9",
+        "load out --to URL --password Kw3",
+        "run in --basis b --out o --to=URL",
+        "load URL --to out",
+        "load URL --to URL",
     ],
 )
-def test_wrong_usage_never_shows_a_password(capfd, arguments, expected):
+def test_wrong_usage_never_shows_a_password(capfd, arguments):
     url = f"postgresql://me:Zq7@127.0.0.1:{free_port()}/db"
-    assert said(capfd, *arguments.replace("URL", url).split())[0] == expected
+    assert said(capfd, *arguments.replace("URL", url).split())[0] == 2
 
 
 def test_a_drivers_echo_is_masked(make_run, capfd, monkeypatch):
