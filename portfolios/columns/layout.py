@@ -30,6 +30,7 @@ class Rule:
     decimal: str | None = None
     date_order: str | None = None
     two_digit_years_from: int | None = None
+    time_zone: str | None = None
 
     @property
     def recodes(self) -> bool:
@@ -40,7 +41,7 @@ class Rule:
 class Layout:
     encoding: str | None = None
     delimiter: str | None = None
-    sheet: str | int | None = None
+    sheet: str | int | tuple[str | int, ...] | None = None
     header_row: int | None = None
     footer_rows: int = 0
     short_rows: str = "reject"
@@ -48,6 +49,7 @@ class Layout:
     decimal: str | None = None
     date_order: str | None = None
     two_digit_years_from: int | None = None
+    time_zone: str | None = None
     columns: Mapping[str, Rule] = field(default_factory=dict)
     content: Mapping[str, Any] | None = None  # the file's keys, as JSON can hold them
 
@@ -62,6 +64,7 @@ class Layout:
             decimal=own.decimal or self.decimal,
             date_order=own.date_order or self.date_order,
             two_digit_years_from=own.two_digit_years_from or self.two_digit_years_from,
+            time_zone=own.time_zone or self.time_zone,
         )
 
 
@@ -89,12 +92,25 @@ def _is_encoding(name: Any) -> bool:
         return False
 
 
+def _is_time_zone(name: object) -> bool:
+    import zoneinfo
+
+    # Some systems list these two among the zones, but they name no place.
+    return name in zoneinfo.available_timezones() - {"localtime", "Factory"} if type(name) is str else False
+
+
+def _names_sheets(value: object) -> bool:
+    sheets = value if isinstance(value, list) else [value]
+    return bool(sheets) and all(type(sheet) in (str, int) for sheet in sheets)
+
+
 _VALUE: _Check = (_is_value, "a word, number, date, true or false")
 _SHARED_KEYS: dict[str, _Check] = {
     "blank": (lambda value: type(value) is list and all(map(_is_value, value)), 'a list, such as [0, "NA"]'),
     "decimal": _one_of(".", ","),
     "date_order": _one_of("dmy", "mdy", "ymd"),
     "two_digit_years_from": _whole(schema.FIRST_YEAR, schema.LAST_YEAR - 99),
+    "time_zone": (_is_time_zone, 'the name of a time zone, such as "Asia/Jakarta" or "UTC"'),
 }
 _FILE_KEYS: dict[str, _Check] = {
     "encoding": (_is_encoding, 'the name of an encoding, such as "cp1252"'),
@@ -102,7 +118,7 @@ _FILE_KEYS: dict[str, _Check] = {
         lambda value: type(value) is str and len(value.encode()) == 1 and value not in '"\r\n\0',
         'one ASCII character, such as ";" or "\\t"',
     ),
-    "sheet": (lambda value: type(value) in (str, int), "a sheet's name, or its number from 1"),
+    "sheet": (_names_sheets, "a sheet's name, its number from 1, or a list of these"),
     "header_row": _whole(1, 1000),
     "footer_rows": _whole(0, 1000),
     "short_rows": _one_of("reject", "pad"),
@@ -141,7 +157,7 @@ def _checked(data: Mapping[str, Any], known: Mapping[str, _Check], where: str) -
         fits, expected = known[key]
         if not fits(value):
             raise ValuationError(f"{where}{key} must be {expected}")
-    return {key: tuple(value) if key == "blank" else value for key, value in data.items()}
+    return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}
 
 
 def _rule(name: str, data: Any, where: str) -> Rule:
