@@ -18,6 +18,8 @@ from valuation.warehouse.passwords import may_hold_password
 from valuation.warehouse.schema import RUNS, Schema
 from valuation.warehouse.targets import connector
 
+QUIET_SECONDS = 3.0  # a shorter wait is not worth a warning
+
 
 @dataclass(frozen=True)
 class Loaded:
@@ -57,15 +59,16 @@ def load(
             return _attempt(connect(), run, record)
         except BusyError as busy:
             patience = busy.patience if wait is None else wait
-            if (left := started + patience - time.monotonic()) <= 0:
+            waited = time.monotonic() - started
+            if waited >= patience:
                 raise ValuationError(
                     f"gave up after {patience:g} s, as {busy}; load again later, or give a longer --wait."
                     " Nothing was loaded"
                 ) from None
-            if str(busy) not in told:
+            if waited + busy.pause >= QUIET_SECONDS and str(busy) not in told:
                 told.add(str(busy))
-                warn(f"waiting up to {left:.0f} s, as {busy}")
-            time.sleep(min(busy.pause, left))
+                warn(f"waiting up to {patience:g} s, as {busy}")
+            time.sleep(min(busy.pause, patience - waited))
 
 
 def _attempt(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:

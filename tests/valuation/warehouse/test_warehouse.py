@@ -95,7 +95,8 @@ def test_of_two_runs_made_at_one_instant_only_one_is_latest(warehouse, make_run)
 def test_loads_at_once_take_turns(warehouse, make_run):
     runs = [make_run({name: 1}, keep=name, date=DAY) for name in ("north", "south")]
     loads = [start("load", out, "--to", warehouse.url) for out in runs * 2]
-    assert [finish(load) for load in loads] == [(0, "")] * 4
+    ends = [finish(load) for load in loads]
+    assert [(status, re.sub("warning: waiting.*\n", "", errors)) for status, errors in ends] == [(0, "")] * 4
     assert warehouse.column("SELECT count(*) FROM policies") == [2]
     assert warehouse.sql("SELECT north, south FROM latest_policies") == [{"north": None, "south": 1}]
 

@@ -12,14 +12,11 @@ import duckdb
 import pytest
 from adbc_driver_postgresql import dbapi
 
-from portfolios.storage.signals import Interruptible
 from tests.postgres_server import USER
 from tests.processes import finish, start, wait_until
 from tests.support import command
 from tests.warehouses import Warehouse, duck, make_run, postgresql, server
-from valuation.warehouse import duck as duck_module
-from valuation.warehouse import postgres
-from valuation.warehouse.loading import load
+from valuation.warehouse import loading, postgres
 
 INTERRUPTED = "error: interrupted; nothing was written\n"
 OURS = "FROM pg_stat_activity WHERE application_name = 'life-valuation' AND datname = current_database()"
@@ -58,6 +55,7 @@ def wider_run(postgresql, make_run):
 def test_a_wait_is_explained_and_bounded(postgresql, wider_run, monkeypatch, capsys, statement, obstacle):
     monkeypatch.setattr(postgres, "QUEUE_SECONDS", 0.05)
     monkeypatch.setattr(postgres, "STAND_BACK_SECONDS", 0.01)
+    monkeypatch.setattr(loading, "QUIET_SECONDS", 0)
     before = postgresql.contents()
     with holding(postgresql, statement) as (process, end):
         obstacle = obstacle.format(f"PostgreSQL's process {process} (user '{USER}', program 'dashboard')")
@@ -67,7 +65,9 @@ def test_a_wait_is_explained_and_bounded(postgresql, wider_run, monkeypatch, cap
         assert "gave up after 0.2 s" in capsys.readouterr().err
         assert postgresql.contents() == before
         warnings = []
-        assert load(str(wider_run), postgresql.url, 60, lambda text: (warnings.append(text), end())).rows
+        assert loading.load(
+            str(wider_run), postgresql.url, 60, lambda text: (warnings.append(text), end())
+        ).rows
     assert [text.partition(" s, as ")[2] for text in warnings] == [obstacle]
 
 
