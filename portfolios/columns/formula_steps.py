@@ -59,6 +59,12 @@ class Step:
         values = values.explode() if values.dtype == pl.List else values
         return values.cast(pl.String).cast(pl.Float64) if values.dtype.is_decimal() else values
 
+    def words(self) -> list[str]:
+        """The quoted words of a literal."""
+        if self.name != "Literal" or self.constants().dtype != pl.String:
+            return []
+        return self.constants().drop_nulls().to_list()
+
 
 def parse_steps(text: str) -> Step:
     if len(text) > MAX_LENGTH:

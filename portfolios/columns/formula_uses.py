@@ -29,11 +29,16 @@ _FUNCTION_RESULTS: dict[str, Use] = {
 
 
 def column_uses(root: Step, known: Mapping[str, Use], result: Use | None) -> dict[str, Use]:
-    """The known uses, and those that the formula shows. The first use of a column counts."""
+    """The known uses, and those that the formula shows."""
     uses = dict(known)
     for guess in (False, True):
         _expect(root, result, uses, guess=guess)
-    return uses
+    return {**uses, **known}
+
+
+def stronger(first: Use | None, later: Use) -> Use:
+    """Of two uses of a column, the one to read it by. Numbers and dates keep their text for the other."""
+    return first if first in ("number", "date") else later if later in ("number", "date") else first or later
 
 
 def result_use(step: Step, uses: Mapping[str, Use]) -> Use | None:
@@ -73,12 +78,13 @@ def _alternatives(step: Step) -> tuple[Step, ...]:
 
 
 def _shared_use(steps: tuple[Step, ...], uses: Mapping[str, Use]) -> Use | None:
-    return next(filter(None, (result_use(step, uses) for step in steps)), None)
+    columns_last = sorted(steps, key=lambda step: step.name == "Column")
+    return next(filter(None, (result_use(step, uses) for step in columns_last)), None)
 
 
 def _expect(step: Step, wanted: Use | None, uses: dict[str, Use], *, guess: bool) -> None:
     if step.name == "Column" and wanted:
-        uses.setdefault(step.detail, wanted)
+        uses[step.detail] = stronger(uses.get(step.detail), wanted)
     for operand, use in zip(step.inputs, _input_uses(step, wanted, uses, guess=guess), strict=True):
         _expect(operand, use, uses, guess=guess)
 

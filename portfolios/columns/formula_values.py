@@ -2,7 +2,8 @@
 
 import functools
 import operator
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -29,19 +30,41 @@ class Outcome(NamedTuple):
     failed: pl.Series
 
 
-def compute(step: Step, frame: pl.DataFrame) -> Outcome:
+class Cells(NamedTuple):
+    """A column as a formula sees it."""
+
+    values: pl.Series
+    unreadable: pl.Series = _NO_ROWS  # the formula fails on these rows, if it needs their values
+    written: pl.Series | None = None  # the text that numbers or dates were read from
+
+
+def compute(step: Step, columns: Mapping[str, Cells], rows: int) -> Outcome:
     if step.name == "Column":
-        return _finite(frame[step.detail])
+        values, failed = _finite(columns[step.detail].values)
+        return Outcome(values, failed | columns[step.detail].unreadable)
     if step.name == "Literal":
-        constants = step.constants()
-        return Outcome(constants.new_from_index(0, frame.height), _NO_ROWS)
-    inputs = [compute(operand, frame) for operand in step.inputs]
+        return Outcome(step.constants().new_from_index(0, rows), _NO_ROWS)
+    inputs = []
+    for operand in step.inputs:
+        written = columns[operand.detail].written if operand.name == "Column" else None
+        if written is not None and _takes_text(step):
+            inputs.append(Outcome(written, _NO_ROWS))
+        else:
+            inputs.append(compute(operand, columns, rows))
     if step.name == "IsIn":
         return _is_in(inputs[0], step.inputs[1].constants())
     convert = _conversion(step, [values.dtype for values, _ in inputs])
     inputs = [_converted(outcome, to) for outcome, to in zip(inputs, convert, strict=True)]
     values, failed = _apply(step, [values for values, _ in inputs])
     return Outcome(values, failed | _inherited_failures(step, inputs))
+
+
+def _takes_text(step: Step) -> bool:
+    """Whether a step wants cells as they were written, as in a test of a column of numbers for 'WL'."""
+    if step.name not in EQUALITIES:
+        return step.name == "StringExpr"
+    words = [word for operand in step.inputs for word in operand.words()]
+    return not all(re.fullmatch(r"-?[\d.]+|\d{4}-\d\d-\d\d", word) for word in words)
 
 
 Conversion = Callable[[pl.Series], pl.Series]

@@ -9,18 +9,18 @@
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from portfolios.columns import schema, vocabulary
 from portfolios.columns.formula_steps import EQUALITIES, NULL_TESTS, FormulaError, Step, parse_steps
-from portfolios.columns.formula_uses import Use, column_uses, result_use
-from portfolios.columns.formula_values import Outcome, as_text, compute
+from portfolios.columns.formula_uses import Use, column_uses
+from portfolios.columns.formula_values import Cells, Outcome, as_text, compute
 from portfolios.errors import first_line
 
-__all__ = ["Formula", "FormulaError", "Outcome", "Use", "parse_formula"]
+__all__ = ["Cells", "Formula", "FormulaError", "Outcome", "Use", "parse_formula"]
 
 OUR_USES: dict[str, Use] = {
     **dict.fromkeys(schema.NUMBERS, "number"),
@@ -32,6 +32,10 @@ _DEFAULTS: dict[str, float | bool | str] = {
     **dict.fromkeys(schema.FREQUENCIES, 1),
     **dict.fromkeys(schema.FLAGS, True),
     "standing": "in_force",
+}
+_AS_NUMBERS = {
+    **dict.fromkeys(schema.FREQUENCIES, ("1", "2", "4", "12")),
+    **dict.fromkeys(schema.FLAGS, ("0", "1")),
 }
 
 
@@ -55,8 +59,10 @@ class Formula:
         uses = column_uses(self._root, known, result)
         return {name: uses[name] for name in self.columns if name in uses}
 
-    def result(self, known: Mapping[str, Use] = OUR_USES) -> Use | None:
-        return result_use(self._root, self.uses(known))
+    def words(self, name: str) -> list[str]:
+        """The quoted words that a column is tested against with =, <>, IN or CASE."""
+        tests = [step for step in self._root.walk() if step.name in EQUALITIES and _reads(step, name)]
+        return [word for step in tests for operand in step.inputs for word in operand.words()]
 
     def evaluate(self, frame: pl.DataFrame) -> pl.Series:
         """A value for each row: null where the formula fails, or where SQL makes an empty cell give null.
@@ -64,42 +70,44 @@ class Formula:
         An absent column is empty, and our columns with a default, such as `deferral`, take it. Arithmetic
         is in floats. Types that do not fit, such as a date times 2, raise FormulaError.
         """
-        return self.outcome(frame).values
+        present = [name for name in self.columns if name in frame.columns]
+        return self.outcome({name: Cells(frame[name]) for name in present}, frame.height).values
 
-    def outcome(self, frame: pl.DataFrame) -> Outcome:
+    def outcome(self, columns: Mapping[str, Cells], rows: int) -> Outcome:
         """The values, and the rows on which the formula fails."""
-        if not frame.height:  # Polars would take a single value for all rows, and there are none
-            values, failed = self.outcome(frame.clear(1) if frame.width else pl.DataFrame({"": [None]}))
+        if not rows:  # the steps let one value stand for all rows, so they need a row
+            empty = {
+                name: Cells(values.clear(1), written=None if written is None else written.clear(1))
+                for name, (values, _, written) in columns.items()
+            }
+            values, failed = self.outcome(empty, 1)
             return Outcome(values.clear(), failed.clear())
+        absent = Cells(pl.repeat(None, rows, eager=True))
         try:
-            cells = {name: self._cells(frame, name) for name in self.columns}
-            values, failed = compute(self._root, pl.DataFrame(cells) if cells else frame)
+            prepared = {name: self._prepared(name, columns.get(name, absent)) for name in self.columns}
+            values, failed = compute(self._root, prepared, rows)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
             raise FormulaError(f"cannot be computed: {first_line(error)}") from None
         if values.dtype.is_nested() or values.dtype in (pl.Duration, pl.Time, pl.Binary):
             raise FormulaError("must give a number, a date, a word, or true or false")
-        failed = failed if len(failed) == frame.height else failed.new_from_index(0, frame.height)
+        failed = failed if len(failed) == rows else failed.new_from_index(0, rows)
         return Outcome(pl.select(pl.when(~pl.lit(failed)).then(values)).to_series(), failed)
 
     @property
     def _root(self) -> Step:
         return _steps(self.text)
 
-    def _cells(self, frame: pl.DataFrame, name: str) -> pl.Series:
-        cells = frame.get_column(name, default=None)
-        cells = pl.repeat(None, frame.height, eager=True) if cells is None else _plain(cells)
-        if name in _DEFAULTS and not _tests_for_null(self._root, name):
-            default = pl.Series([_DEFAULTS[name]])
-            if cells.dtype == pl.String:
-                default = as_text(default)
-            cells = cells.cast(default.dtype) if cells.dtype == pl.Null else cells
-            cells = cells.fill_null(default.cast(cells.dtype, strict=False)[0])
-        words = _compared_words(self._root, name)
-        if words:
-            return _spelled_as(as_text(cells), name, words)
-        if name in schema.FREQUENCIES and cells.dtype == pl.String:
-            return _spelled_as(cells, name, ["1", "2", "4", "12"])
-        return cells
+    def _prepared(self, name: str, cells: Cells) -> Cells:
+        values, words = _plain(cells.values), self.words(name)
+        tests = (step for step in self._root.walk() if step.name in (*NULL_TESTS, "Coalesce"))
+        if name in _DEFAULTS and not any(_reads(step, name) for step in tests):
+            values = _with_default(values, _DEFAULTS[name])
+        if words and name in schema.FREQUENCIES:
+            values = as_text(values)
+        if values.dtype == pl.String:
+            values = _spelled_as(values, name, words or _AS_NUMBERS.get(name, ()))
+        written = None if cells.written is None else _spelled_as(_plain(cells.written), name, words)
+        return Cells(values, cells.unreadable, written)
 
 
 def parse_formula(text: str) -> Formula:
@@ -122,30 +130,21 @@ def _plain(cells: pl.Series) -> pl.Series:
     return cells.dt.date() if cells.dtype == pl.Datetime else cells
 
 
-def _is_column(step: Step, name: str) -> bool:
-    return (step.name, step.detail) == ("Column", name)
+def _with_default(cells: pl.Series, default: float | bool | str) -> pl.Series:
+    filler = as_text(pl.Series([default])) if cells.dtype == pl.String else pl.Series([default])
+    cells = cells.cast(filler.dtype) if cells.dtype == pl.Null else cells
+    filler = filler.cast(cells.dtype, strict=False)
+    return cells if filler.has_nulls() else cells.fill_null(filler[0])
 
 
-def _tests_for_null(root: Step, name: str) -> bool:
-    tests = (step for step in root.walk() if step.name in (*NULL_TESTS, "Coalesce"))
-    return any(_is_column(operand, name) for step in tests for operand in step.inputs)
+def _reads(step: Step, name: str) -> bool:
+    return any((operand.name, operand.detail) == ("Column", name) for operand in step.inputs)
 
 
-def _compared_words(root: Step, name: str) -> list[str]:
-    """The quoted words that a column is tested against with =, <>, IN or CASE."""
-    if OUR_USES.get(name) in ("number", "date"):
-        return []
-    words: list[str] = []
-    for step in root.walk():
-        if step.name in EQUALITIES and any(_is_column(operand, name) for operand in step.inputs):
-            literals = [operand.constants() for operand in step.inputs if operand.name == "Literal"]
-            for values in literals:
-                words += values.drop_nulls().to_list() if values.dtype == pl.String else []
-    return words
-
-
-def _spelled_as(cells: pl.Series, name: str, words: list[str]) -> pl.Series:
+def _spelled_as(cells: pl.Series, name: str, words: Sequence[str]) -> pl.Series:
     """Each cell that means one of these words, spelled as that word: 'AKTIF' is 'Aktif', and 'L' is 'M'."""
+    if not words:
+        return cells
     lowered = cells.str.to_lowercase()
     by_letters = {word.strip().lower(): word for word in words}
     standard = vocabulary.standard(name)

@@ -4,7 +4,7 @@ import pickle
 import polars as pl
 import pytest
 
-from portfolios.columns.formulas import FormulaError, parse_formula
+from portfolios.columns.formulas import Cells, FormulaError, parse_formula
 
 JAN, MAR = datetime.date(2020, 1, 31), datetime.date(2021, 3, 1)
 ROWS = pl.DataFrame(
@@ -69,7 +69,7 @@ FAILS = "fails"
     ],
 )
 def test_values_and_failures(text, expected):
-    values, failed = parse_formula(text).outcome(ROWS)
+    values, failed = parse_formula(text).outcome({cells.name: Cells(cells) for cells in ROWS}, 3)
     assert failed.to_list() == [value is FAILS for value in expected]
     assert values.to_list() == [None if value is FAILS else value for value in expected]
     assert parse_formula(text).evaluate(ROWS.clear()).is_empty()
