@@ -1,7 +1,7 @@
 """The one error that users see."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -23,6 +23,19 @@ def carrying(warnings: Iterable[str]) -> Iterator[None]:
     except ValuationError as error:
         error.warnings = tuple(dict.fromkeys((*warnings, *error.warnings)))
         raise
+
+
+def raise_all(faults: Sequence[str], advice: str = "") -> None:
+    """Raise one error for all these faults, if there are any, so that they can be mended in one attempt."""
+    if faults:
+        raise ValuationError("\n  ".join(filter(None, (*dict.fromkeys(faults), advice))))
+
+
+def listed(words: Iterable[str], most: int = 60) -> str:
+    """Users' words for a message, in quotes."""
+    words = [word for word in words if word]
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
+    return ", ".join(repr(word[:60]) for word in words[:most]) + more
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -23,7 +23,7 @@ def run_files(folder, paths, layout=None, basis=TMI, **options):
     manifest = valuation.run(paths, basis, out, overwrite=True, **{"date": DATE, **options})
     policies = table(out, "policies")
     rejects = table(out, "rejects").to_dicts() if (out / "rejects").exists() else []
-    assert manifest["rows"]["read"] == policies.height + len(rejects)
+    assert manifest["rows"]["read"] == policies.height + len(rejects) + manifest["rows"].get("left_out", 0)
     return policies, rejects, manifest
 
 

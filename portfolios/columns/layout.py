@@ -3,14 +3,17 @@
 import codecs
 import datetime
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from portfolios.columns import schema
+from portfolios.columns.formulas import Formula, FormulaError, parse_formula
+from portfolios.columns.layout_formulas import WHERE, LayoutFormulas
 from portfolios.columns.units import SCALES
-from portfolios.errors import ValuationError, suggestion
+from portfolios.errors import ValuationError, raise_all, suggestion
 from portfolios.toml_files import read_toml
 
 Value = str | int | float | bool | datetime.date
@@ -23,6 +26,7 @@ class Rule:
     heading: str | None = None
     value: Value | None = None
     row_number: bool = False
+    formula: Formula | None = None
     codes: Mapping[str, Value] = field(default_factory=dict)
     otherwise: Value | None = None
     blank: tuple[Value, ...] = ()
@@ -51,6 +55,7 @@ class Layout:
     two_digit_years_from: int | None = None
     time_zone: str | None = None
     columns: Mapping[str, Rule] = field(default_factory=dict)
+    formulas: LayoutFormulas = field(default_factory=LayoutFormulas)  # those of the columns, and `where`
     content: Mapping[str, Any] | None = None  # the file's keys, as JSON can hold them
 
     def rule(self, name: str) -> Rule:
@@ -105,6 +110,7 @@ def _names_sheets(value: object) -> bool:
 
 
 _VALUE: _Check = (_is_value, "a word, number, date, true or false")
+_SQL: _Check = (lambda value: type(value) is str, "a SQL expression, in quotes")
 _SHARED_KEYS: dict[str, _Check] = {
     "blank": (lambda value: type(value) is list and all(map(_is_value, value)), 'a list, such as [0, "NA"]'),
     "decimal": _one_of(".", ","),
@@ -123,11 +129,13 @@ _FILE_KEYS: dict[str, _Check] = {
     "footer_rows": _whole(0, 1000),
     "short_rows": _one_of("reject", "pad"),
     **_SHARED_KEYS,
+    "where": _SQL,
     "columns": (lambda value: type(value) is dict, "a table"),
 }
 _COLUMN_KEYS: dict[str, _Check] = {
     "from": (lambda value: type(value) is str and bool(value.strip()), "a heading"),
     "value": _VALUE,
+    "formula": _SQL,
     "row_number": (lambda value: value is True, "true"),
     "codes": (
         lambda value: type(value) is dict and all(map(_is_value, value.values())),
@@ -140,38 +148,70 @@ _COLUMN_KEYS: dict[str, _Check] = {
 
 
 def read_layout(path: Path) -> Layout:
+    """The error names every fault that the file has."""
     content = read_toml(path)
-    keys = _checked(content, _FILE_KEYS, f"{path}: ")
+    faults: list[str] = []
+    keys = _checked(content, _FILE_KEYS, f"{path}: ", faults)
     rules: dict[str, Rule] = {}
     for written, data in keys.pop("columns", {}).items():
         if (name := schema.column_name(written)) in rules or not name:
-            raise ValuationError(f"{path}: columns.{written}: each column needs a name of its own")
-        rules[name] = _rule(name, data, f"{path}: columns.{written}")
-    return Layout(**keys, columns=rules, content=_for_json(content))
+            faults.append(f"{path}: columns.{written}: each column needs a name of its own")
+        rules[name] = _rule(name, data, f"{path}: columns.{written}", faults)
+    formulas = {name: rule.formula for name, rule in rules.items() if rule.formula}
+    if condition := _formula(keys.pop("where", None), f"{path}: where", faults):
+        formulas[WHERE] = condition
+    try:
+        ordered = LayoutFormulas.in_order(formulas)
+    except ValuationError as error:
+        faults.append(f"{path}: {error}")
+    raise_all(faults)
+    return Layout(**keys, columns=rules, formulas=ordered, content=_for_json(content))
 
 
-def _checked(data: Mapping[str, Any], known: Mapping[str, _Check], where: str) -> dict[str, Any]:
+def _checked(
+    data: Mapping[str, Any], known: Mapping[str, _Check], where: str, faults: list[str]
+) -> dict[str, Any]:
+    """The keys that are sound."""
+    sound = {}
     for key, value in data.items():
         if key not in known:
-            raise ValuationError(f"{where}unknown key '{key}'; {suggestion(key, known)}")
-        fits, expected = known[key]
-        if not fits(value):
-            raise ValuationError(f"{where}{key} must be {expected}")
-    return {key: tuple(value) if isinstance(value, list) else value for key, value in data.items()}
+            faults.append(f"{where}unknown key '{key}'; {suggestion(key, known)}")
+        elif not known[key][0](value):
+            faults.append(f"{where}{key} must be {known[key][1]}")
+        else:
+            sound[key] = tuple(value) if isinstance(value, list) else value
+    return sound
 
 
-def _rule(name: str, data: Any, where: str) -> Rule:
+def _formula(text: str | None, where: str, faults: list[str]) -> Formula | None:
+    try:
+        return None if text is None else parse_formula(text)
+    except FormulaError as error:
+        faults.append(f"{where} {error}")
+        return None
+
+
+def _rule(name: str, data: object, where: str, faults: list[str]) -> Rule:
+    if name == "where" and isinstance(data, str) and re.search(r"[=<>]|\s(in|is|like)\s", data.lower()):
+        faults.append(f"{where}: where belongs with the file's keys, above [columns]")
     if not isinstance(data, str | dict):
-        raise ValuationError(f"{where} must be a heading; write a constant as {{ value = ... }}")
-    keys = _checked({"from": data} if isinstance(data, str) else data, _COLUMN_KEYS, f"{where}: ")
+        faults.append(f"{where} must be a heading; write a constant as {{ value = ... }}")
+        return Rule()
+    keys = _checked({"from": data} if isinstance(data, str) else data, _COLUMN_KEYS, f"{where}: ", faults)
     for alone in ("value", "row_number"):
         if alone in keys and len(keys) > 1:
-            raise ValuationError(f"{where}: {alone} goes with no other key")
+            faults.append(f"{where}: {alone} goes with no other key")
     if "row_number" in keys and name != "policy_id":
-        raise ValuationError(f"{where}: row_number belongs with policy_id")
+        faults.append(f"{where}: row_number belongs with policy_id")
     if "otherwise" in keys and not keys.get("codes"):
-        raise ValuationError(f"{where}: otherwise belongs with codes")
-    return Rule(heading=keys.pop("from", None), **keys)
+        faults.append(f"{where}: otherwise belongs with codes")
+    formula = _formula(keys.pop("formula", None), f"{where}: the formula", faults)
+    if formula and keys and name not in formula.columns:
+        faults.append(
+            f"{where}: {', '.join(keys)} would say how {name} is read from the file, but its formula does not"
+            " use that name; give such keys to the columns that it does use"
+        )
+    return Rule(heading=keys.pop("from", None), formula=formula, **keys)
 
 
 def _for_json(data: Any) -> Any:

@@ -52,7 +52,17 @@ FLAGS = tuple(f"alive_{life}" for life in LIVES)
 DATES = ("issue_date", *(f"birth_date_{life}" for life in LIVES), *(f"death_date_{life}" for life in LIVES))
 COLUMNS = ("policy_id", *WORDS, *NUMBERS, *FLAGS, *DATES)
 
-_LIFE_COLUMN = re.compile(r"(age|sex|rating|alive|birth_date)_(\d+)")
+# Portfolios have kept columns of their own under these names, which then keep their meaning where they can.
+NEWER = ("standing", *IN_MONTHS.values(), *(name for name in COLUMNS if name.startswith("death_")))
+
+
+def sources_of(name: str) -> tuple[str, ...]:
+    """The columns that together give this one, where it is empty."""
+    if name in (*IN_MONTHS, "duration"):
+        return (f"{name}_months",)
+    if name in NUMBERS and name.startswith("age_"):
+        return f"birth_date_{name[-1]}", "issue_date"
+    return ()
 
 
 def column_name(heading: str) -> str:
@@ -74,22 +84,6 @@ def match_headings(headings: Iterable[str], wanted: Collection[str], source: str
     return found
 
 
-def require_columns(
-    found: Collection[str], unused: Collection[str], needed: Iterable[str], source: str
-) -> None:
-    """Stop if a required column is absent, or if the file has more lives than can be valued."""
-    age = "birth_date_1" if "birth_date_1" in found else "age_1"
-    for name in ("policy_id", "product", age, *needed):
-        if name not in found:
-            near = nearest(name, unused)
-            hint = f"; is it '{near}'?" if near else ""
-            raise ValuationError(f"{source}: the column '{name}' is missing{hint}")
-    for heading in unused:
-        numbered = _LIFE_COLUMN.fullmatch(column_name(heading))
-        if numbered and int(numbered[2][:9]) not in LIVES:
-            raise ValuationError(f"{source}: column '{heading}': lives are numbered 1 to {MAX_LIVES}")
-
-
 def misspelling_warnings(found: Collection[str], unused: Iterable[str], source: str) -> list[str]:
     warnings = []
     for heading in unused:
@@ -103,7 +97,7 @@ def misspelling_warnings(found: Collection[str], unused: Iterable[str], source: 
 
 def _reworded(name: str) -> str | None:
     """The column that a name shortens, as prem_freq does, or adds a unit to, as duration_years does."""
-    words = re.sub(r"_(in_)?(years?|yrs?|pct|percent)$", "", name).split("_")
+    words = re.sub(r"_(in_)?(years?|yrs?|pct|percent|rp|idr|usd)$", "", name).split("_")
     for column in COLUMNS:
         whole = column.split("_")
         shortened = len(words) == len(whole) > 1 and all(map(str.startswith, whole, words))

@@ -83,14 +83,23 @@ def annuity_timing(word: str) -> str:
 
 def standing(word: str) -> str:
     """One of STANDINGS."""
-    if (meaning := _STANDINGS.get(_letters(word))) is None:
+    if (meaning := standing_or_none(word)) is None:
         raise ValueError(f"is not a standing: write {', '.join(STANDINGS)}, or map the codes in a layout")
     return meaning
 
 
+def standing_or_none(word: str) -> str | None:
+    return _STANDINGS.get(_letters(word))
+
+
+def speaks_of_lives(word: str) -> bool:
+    """Whether a word could be our `status`, which says who must be alive."""
+    return bool(re.search(r"joint|survivor|at_least|exactly|(\b|_)[1-6]\b", word.lower()))
+
+
 def _standing_or_word(word: str) -> str:
     """A basis may choose its cases by a column `standing` that holds classes of its own."""
-    return _STANDINGS.get(_letters(word), word)
+    return standing_or_none(word) or word
 
 
 def standard(column: str) -> Callable[[str], Any]:

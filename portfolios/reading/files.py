@@ -15,7 +15,7 @@ from portfolios.columns.layout import Value
 from portfolios.errors import ValuationError, carrying
 from portfolios.formats.detection import read_grid
 from portfolios.formats.grid import Grid, letters
-from portfolios.reading.conforming import Plan
+from portfolios.reading.matching import match_columns
 from portfolios.reading.parquet_rows import (
     BLOCK_ROWS,
     ParquetRows,
@@ -24,7 +24,9 @@ from portfolios.reading.parquet_rows import (
     open_parquet,
     read_together,
 )
-from portfolios.reading.planning import Wanted, match_columns, plan_reading, share_types
+from portfolios.reading.plan import Plan
+from portfolios.reading.planning import plan_reading, share_types
+from portfolios.reading.wanted import Wanted
 from portfolios.storage.partitions import Partition
 
 _TASK_BYTES, _TASK_FILES, _TASK_OBJECTS = 1 << 22, 1000, 16

@@ -9,8 +9,10 @@ from portfolios.cells.letters import FileWords
 from portfolios.columns.layout import Layout
 from portfolios.errors import carrying
 from portfolios.reading.conforming import conform, lettered_words
+from portfolios.reading.matching import match_columns
 from portfolios.reading.parquet_rows import with_text
-from portfolios.reading.planning import Wanted, match_columns, plan_reading, share_types
+from portfolios.reading.planning import plan_reading, share_types
+from portfolios.reading.wanted import Wanted
 from portfolios.rows.batch import Batch
 
 

@@ -13,7 +13,7 @@ from portfolios.errors import ValuationError
 from portfolios.formats import parquet_pages
 from portfolios.formats.detection import first_bytes
 from portfolios.formats.grid import RAGGED, TYPED, check_width
-from portfolios.reading.planning import ROW_NUMBER
+from portfolios.reading.plan import ROW_NUMBER
 from portfolios.rows.decoding import own_categories
 from portfolios.storage.requests import cause
 

@@ -1,112 +1,34 @@
-"""Match a file's columns to ours, and decide how each is read."""
+"""Decide how each of a file's columns is read, and what type it has in the results."""
 
-import datetime
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
-from portfolios.cells.codes import listed_keys
 from portfolios.cells.columns import Kind, Reading, is_ratio, is_text
+from portfolios.cells.letters import words_in
 from portfolios.cells.numbers import NumberFormat
 from portfolios.cells.survey import Blocks, survey
-from portfolios.columns import schema
-from portfolios.columns.layout import Layout, Rule, Value
+from portfolios.columns import schema, vocabulary
+from portfolios.columns.layout import Rule
 from portfolios.columns.units import SCALES, hinted_scale, scale_doubt
-from portfolios.errors import ValuationError, suggestion
-from portfolios.formats.grid import TYPED, letters
-from portfolios.reading.conforming import Plan
+from portfolios.errors import ValuationError, raise_all, suggestion
+from portfolios.formats.grid import TYPED
+from portfolios.reading import standings
+from portfolios.reading.computing import Column, compute
 from portfolios.reading.kept import warehouse_type
+from portfolios.reading.plan import Plan
+from portfolios.reading.wanted import INPUT, Wanted
 from portfolios.rows.ids import id_type
 
-ROW_NUMBER = "\x1frow number"
-_CONSTANT = "\x1fconstant "
+Types = Mapping[str, pl.DataType]
 
-
-@dataclass(frozen=True)
-class Wanted:
-    """The columns that a run reads."""
-
-    named: Mapping[str, bool]  # by the basis, and whether each must hold numbers
-    required: Sequence[str]
-    keep: Sequence[str]
-    layout: Layout
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys((*schema.COLUMNS, *self.named, *self.keep)))
-
-    @property
-    def known_headings(self) -> list[str]:
-        return [*self.names, *(rule.heading for rule in self.layout.columns.values() if rule.heading)]
-
-    @property
-    def constants(self) -> dict[str, Value]:
-        rules = self.layout.columns.items()
-        return {_CONSTANT + name: rule.value for name, rule in rules if rule.value is not None}
-
-    def kind(self, name: str) -> Kind:
-        if name in schema.NUMBERS or (self.named.get(name) and name not in (*schema.WORDS, *schema.DATES)):
-            return "number"
-        return "date" if name in schema.DATES else "id" if name == "policy_id" else "other"
-
-
-def check_layout(wanted: Wanted, where: str) -> list[str]:
-    """Refuse a rule that does not suit its column. Returns warnings."""
-    warnings = []
-    for name, rule in wanted.layout.columns.items():
-        if name not in wanted.names:
-            # It may serve another basis, or --keep. But a slip in one of our names would lose a column.
-            if near := schema.nearest(name, wanted.names):
-                raise ValuationError(f"{where}: columns.{name} is not used; did you mean '{near}'?")
-            warnings.append(f"{where}: columns.{name} is ignored, as neither the basis nor --keep names it")
-            continue
-        kind = wanted.kind(name)
-        types = {"number": (int, float), "date": (datetime.date,)}.get(kind)
-        for value in (rule.value, rule.otherwise, *rule.codes.values()):
-            if types and value is not None and type(value) not in types:
-                raise ValuationError(f"{where}: columns.{name}: {value!r} must be a {kind}, without quotes")
-        if rule.scale and kind != "number":
-            raise ValuationError(f"{where}: columns.{name}: scale belongs with a column of numbers")
-        if listed_keys(replace(rule, blank=())).is_duplicated().any():
-            raise ValuationError(f"{where}: columns.{name}: two codes differ only in case, spaces or zeros")
-    return warnings
-
-
-def match_columns(found: Sequence[str], wanted: Wanted, source: str) -> Plan:
-    """The heading of each of our columns. One that the layout maps no longer goes by its own name."""
-    names, headings = wanted.names, dict[str, str]()
-    for name, rule in wanted.layout.columns.items():
-        if name not in names:
-            continue
-        if rule.value is not None or rule.row_number:
-            headings[name] = ROW_NUMBER if rule.row_number else _CONSTANT + name
-        elif rule.heading:
-            headings[name] = _mapped_heading(rule.heading, found, name, source)
-    free = [heading for heading in found if heading and heading not in headings.values()]
-    headings |= schema.match_headings(free, [name for name in names if name not in headings], source)
-    only_kept = [name for name in wanted.keep if name not in (*headings, *schema.COLUMNS, *wanted.named)]
-    headings |= schema.match_headings(found, only_kept, source)
-    unused = [heading for heading in free if heading not in headings.values()]
-    ruled = [name for name in wanted.layout.columns if name in names]
-    schema.require_columns(headings, unused, [*wanted.required, *ruled], source)
-    unused = [heading for heading in unused if schema.column_name(heading) not in headings]
-    return Plan(headings, {}, tuple(schema.misspelling_warnings(headings, unused, source)))
-
-
-def _mapped_heading(heading: str, found: Sequence[str], name: str, source: str) -> str:
-    matches = [one for one in found if one == heading] or [
-        one for one in found if one and letters(one) == letters(heading)
-    ]
-    if len(matches) != 1:
-        cause = "there are several" if matches else f"there is none; {suggestion(heading, found[:50])}"
-        raise ValuationError(f"{source}: the layout takes {name} from the column '{heading}', but {cause}")
-    return matches[0]
+_DATE_LIKE = r"^\s*[0-9]{1,4}[-/. ]([0-9]{1,2}|[A-Za-z]{3,9})[-/. ][0-9]{1,4}\b"
 
 
 def plan_reading(
     plan: Plan,
-    types: Mapping[str, pl.DataType],
+    types: Types,
     wanted: Wanted,
     source: str,
     blocks: Blocks,
@@ -114,10 +36,14 @@ def plan_reading(
     comma_delimited: bool = False,
 ) -> Plan:
     """The plan with a reading for each column that needs one. Only text costs a pass over `blocks`."""
-    readings, unsettled, results = {}, {}, {}
+    plan = _heed_contents(plan, types, wanted, source, blocks)
+    readings, unsettled, results, faults = {}, {}, {}, []
     for name, heading in plan.headings.items():
-        kind, dtype, rule = wanted.kind(name), types[heading], wanted.layout.rule(name)
-        _check_type(name, kind, dtype, source)
+        dtype, rule = types[heading], wanted.rule(name)
+        kind = "other" if name in plan.foreign else _kind(name, heading, dtype, wanted, blocks)
+        if fault := _type_fault(kind, dtype):
+            faults.append(f"{source}: the column '{name.removeprefix(INPUT)}' {fault}")
+            continue
         results[name] = _result_type(kind, dtype, rule)
         reading = Reading(kind, rule, NumberFormat(power=SCALES.get(rule.scale or "", 0)))
         if (kind == "number" and is_text(dtype)) or (
@@ -131,28 +57,96 @@ def plan_reading(
             or (kind == "id" and TYPED + heading in types)
         ):
             readings[name] = reading
+    raise_all(faults)
     readings |= survey(source, unsettled, plan.headings, blocks, comma_delimited=comma_delimited)
     for name, heading in plan.headings.items():
-        settled = wanted.layout.rule(name).scale or (name in readings and readings[name].numbers.percent)
+        rule = wanted.rule(name)
+        settled = rule.scale or rule.formula or (name in readings and readings[name].numbers.percent)
         if is_ratio(name) and hinted_scale(heading) and not settled:
-            raise ValuationError(f"{source}: {scale_doubt(heading)}, under [columns.{name}] in a layout")
+            faults.append(f"{source}: {scale_doubt(heading)}, under [columns.{name}] in a layout")
+    raise_all(faults)
     words = (name for name in schema.WORDS if name in plan.headings and name not in readings)
     return replace(
         plan,
-        types=results,
+        types=results | _computed_types(plan, types, results, source),
         readings=readings,
         words=frozenset(name for name in words if results[name] == pl.String),
+        status_is_ours="status" not in wanted.named,
     )
 
 
-def _check_type(name: str, kind: Kind, dtype: pl.DataType, source: str) -> None:
+def _heed_contents(plan: Plan, types: Types, wanted: Wanted, source: str, blocks: Blocks) -> Plan:
+    """Look into the columns whose names alone may mislead."""
+    headings = {name: one for name, one in plan.headings.items() if not name.startswith(standings.SUSPECT)}
+    suspects = [heading for name, heading in plan.headings.items() if name not in headings]
+    warnings = standings.suspect_warnings(suspects, types, blocks, source)
+    foreign = [
+        name
+        for name in schema.NEWER
+        if name in headings
+        and (name in wanted.keep or (name == "standing" and name in wanted.named))
+        and not _holds_what_we_mean(name, headings[name], types[headings[name]], wanted, blocks)
+    ]
+    warnings += [
+        f"{source}: the column '{headings[name]}' does not hold what we mean by {name}, and is not used so"
+        for name in foreign
+    ]
+    return replace(plan, headings=headings, warnings=(*plan.warnings, *warnings), foreign=frozenset(foreign))
+
+
+def _holds_what_we_mean(name: str, heading: str, dtype: pl.DataType, wanted: Wanted, blocks: Blocks) -> bool:
+    """Whether any cell does, if any is filled."""
+    rule, kind = wanted.rule(name), wanted.kind(name)
+    meanings = [str(meaning).lower() for meaning in rule.codes.values()]
+    if rule.formula or any(map(vocabulary.standing_or_none, meanings)) or (meanings and kind != "other"):
+        return True
+    if _type_fault(kind, dtype) or (kind != "other" and not is_text(dtype)):
+        return not _type_fault(kind, dtype)
+    filled = False
+    for block in blocks([heading]):
+        words = words_in(block[heading])
+        if any(
+            vocabulary.standing_or_none(word) if kind == "other" else word[-1].isdigit() for word in words
+        ):
+            return True
+        filled |= bool(words)
+    return not filled
+
+
+def _kind(name: str, heading: str, dtype: pl.DataType, wanted: Wanted, blocks: Blocks) -> Kind:
+    """A formula cannot always show what its columns hold: it may subtract dates, or multiply by a flag."""
+    kind = wanted.kind(name)
+    if not name.startswith(INPUT) or kind != "number":
+        return kind
+    if dtype in (pl.Date, pl.Datetime):
+        return "date"
+    for block in blocks([heading]) if is_text(dtype) else ():
+        cells = block[heading].cast(pl.String)
+        with_digits = cells.filter(cells.str.contains("[1-9]"))
+        if len(with_digits):
+            return "date" if with_digits.str.contains(_DATE_LIKE).sum() > len(with_digits) / 2 else kind
+    return "other" if dtype == pl.Boolean else kind
+
+
+def _computed_types(plan: Plan, stored: Types, parsed: Types, source: str) -> dict[str, pl.DataType]:
+    """The formulas are tried on no rows, so that a fault in one stops the run before it starts."""
+    if not plan.computing.formulas.by_name:
+        return {}
+    columns = {
+        name: Column(pl.Series(name, dtype=parsed[name]), written=pl.Series(name, dtype=stored[heading]))
+        for name, heading in plan.headings.items()
+    }
+    results = compute(columns, plan.computing, 0, source)
+    return {name: results[name].values.dtype for name in plan.computing.kinds}
+
+
+def _type_fault(kind: Kind, dtype: pl.DataType) -> str | None:
     if kind == "other":
         holds, fits = "plain values", not (dtype.is_nested() or dtype.is_object() or dtype == pl.Binary)
     else:
         holds = {"number": "numbers", "date": "dates", "id": "text or integers"}[kind]
         fits = is_text(dtype) or dtype.is_numeric() or (kind == "date" and dtype in (pl.Date, pl.Datetime))
-    if not fits and dtype != pl.Null:
-        raise ValuationError(f"{source}: the column '{name}' must hold {holds}, not {dtype}")
+    return None if fits or dtype == pl.Null else f"must hold {holds}, not {dtype}"
 
 
 def _result_type(kind: Kind, dtype: pl.DataType, rule: Rule) -> pl.DataType:
@@ -172,5 +166,6 @@ def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]
     for name in wanted.keep:
         if not (dtypes := [plan.types[name] for plan in plans if name in plan.types]):
             raise ValuationError(f"--keep: there is no column '{name}'; {suggestion(name, sorted(headings))}")
-        shared[name] = warehouse_type(dtypes, figures=wanted.kind(name) == "number")
+        figures = wanted.kind(name) == "number" and not any(name in plan.foreign for plan in plans)
+        shared[name] = warehouse_type(dtypes, figures=figures)
     return [replace(plan, types=shared) for plan in plans]

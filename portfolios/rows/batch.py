@@ -1,17 +1,29 @@
 """A batch of portfolio rows, and the reasons for which some of them are rejected."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Rows = NDArray[np.intp]
 
+WHOLE_ROW = "(row)"
+
 _LONGEST_VALUE = 200
+
+
+class _Fault(NamedTuple):
+    rows: Rows
+    column: str
+    reason: str | pl.Series  # for all the rows, or for each
+
+    def among(self, chosen: NDArray[np.bool_]) -> "_Fault":
+        reason = self.reason if isinstance(self.reason, str) else self.reason.filter(chosen)
+        return _Fault(self.rows[chosen], self.column, reason)
 
 
 @dataclass
@@ -21,21 +33,27 @@ class Batch:
     frame: pl.DataFrame
     source: str
     first_row: int = 0
-    kept: pl.DataFrame = field(
-        default_factory=pl.DataFrame
-    )  # the id and kept columns, as they are written out
+    kept: pl.DataFrame = field(default_factory=pl.DataFrame)  # the id and kept columns, as written out
     as_written: pl.DataFrame | None = None  # columns before they were parsed, for quoting in rejects
     notices: Counter[str] = field(default_factory=Counter)  # rows by warning
+    foreign: frozenset[str] = frozenset()  # columns that have one of our names, but the user's own meaning
 
     def __post_init__(self) -> None:
         self.size = self.frame.height
         self.rejected = np.zeros(self.size, bool)
-        self.joined: dict[str, int] = {}  # each file's rows, if the batch has those of several
         self.any_rejected = False
+        self.joined: dict[str, int] = {}  # each file's rows, if the batch has those of several
+        self.left_out = 0  # rows that were read, but that a layout's `where` keeps out of the batch
+        self.places: Rows | None = None  # then, each row's place among those read
         self.stand_ins: Mapping[str, str] = {}  # the column to blame where another is empty
-        self._faults: list[tuple[Rows, str, str | pl.Series]] = []
+        self._faults: list[_Fault] = []
+        self._further: list[_Fault] = []
 
-    def reject(self, faulty: Any, column: str, reason: str) -> None:
+    def place_read(self, rows: Rows) -> Rows:
+        """The places of some of the batch's rows among those that were read."""
+        return rows if self.places is None else self.places[rows]
+
+    def reject(self, faulty: ArrayLike, column: str, reason: str) -> None:
         """Reject the rows where `faulty`, an array or one truth value for all, is true."""
         if np.any(faulty):
             self.reject_rows(np.flatnonzero(np.broadcast_to(faulty, self.size)), column, reason)
@@ -43,28 +61,47 @@ class Batch:
     def reject_rows(self, rows: Rows, column: str, reason: str | pl.Series) -> None:
         """Reject rows by position, with one reason or with one each."""
         new = ~self.rejected[rows]
-        if not new.any():
-            return
-        self.rejected[rows] = self.any_rejected = True
-        blamed = {column: new}
-        if stand_in := self.stand_ins.get(column):
-            stood_in = self.frame[stand_in].gather(rows).is_not_null().to_numpy()
-            if column not in self.frame.columns:
-                stood_in = np.ones(len(rows), bool)
-            else:
-                stood_in = stood_in & self.frame[column].gather(rows).is_null().to_numpy()
-            blamed = {column: new & ~stood_in, stand_in: new & stood_in}
-        for name, chosen in blamed.items():
-            if chosen.any():
-                self._faults.append(
-                    (rows[chosen], name, reason if isinstance(reason, str) else reason.filter(chosen))
-                )
+        if new.any():
+            self.rejected[rows] = self.any_rejected = True
+            self._faults += self._as_given(_Fault(rows, column, reason).among(new))
+
+    def reject_cells(self, faulty: NDArray[np.bool_], column: str, reason: str | pl.Series) -> None:
+        """Reject for a cell that is wrong in itself, and so is worth telling of even in a rejected row.
+
+        A reason that is a series has one for each faulty row.
+        """
+        if faulty.any():
+            fault = _Fault(np.flatnonzero(faulty), column, reason)
+            if (known := self.rejected[fault.rows]).any():
+                self._further.append(fault.among(known))
+            self.reject_rows(*fault)
 
     def rejects(self) -> pl.DataFrame | None:
         """The rejects table, in input order. Rows count from 1, without headings."""
-        if not self._faults:
+        return self._by_file(self._table(self._faults)) if self._faults else None
+
+    def further_faults(self) -> pl.DataFrame | None:
+        """The other bad cells of rejected rows, in the form of the rejects table."""
+        if not self._further:
             return None
-        return self._by_file(pl.concat([self._table(*fault) for fault in self._faults]).sort("row"))
+        first = self._table(self._faults)
+        further = self._table(self._further).unique(["row", "column"], keep="first", maintain_order=True)
+        further = further.join(first, on=["row", "column"], how="anti", maintain_order="left")
+        misaligned = first.filter(pl.col("column") == WHOLE_ROW)["row"]
+        return self._by_file(further.filter(~pl.col("row").is_in(misaligned.implode())))
+
+    def _as_given(self, fault: _Fault) -> Iterator[_Fault]:
+        """A fault under the column that each row gave: `term_months`, say, and not `term`."""
+        stand_in = self.stand_ins.get(fault.column)
+        if stand_in is None:
+            yield fault
+        elif fault.column not in self.frame.columns:
+            yield fault._replace(column=stand_in)
+        else:
+            stood_in = self.frame[fault.column].is_null() & self.frame[stand_in].is_not_null()
+            chosen = stood_in.to_numpy()[fault.rows]
+            yield fault.among(~chosen)
+            yield fault.among(chosen)._replace(column=stand_in)
 
     def _by_file(self, rejects: pl.DataFrame) -> pl.DataFrame:
         """Where small files are joined, each reject gets its own file and its row in that file."""
@@ -75,15 +112,20 @@ class Batch:
         names = pl.Series(list(self.joined)).gather(files)
         return rejects.with_columns(source=names, row=rejects["row"] - pl.Series(rows_before[files]))
 
-    def _table(self, rows: Rows, column: str, reason: str | pl.Series) -> pl.DataFrame:
-        return pl.DataFrame({"row": (rows + self.first_row + 1).astype(np.int64)}).select(
-            pl.lit(self.source, pl.String).alias("source"),
-            "row",
-            self.frame["policy_id"].gather(rows),
-            pl.lit(column, pl.String).alias("column"),
-            self._quote(column, rows).str.slice(0, _LONGEST_VALUE).alias("value"),
-            pl.lit(reason).alias("reason"),
-        )
+    def _table(self, faults: Sequence[_Fault]) -> pl.DataFrame:
+        tables = [
+            pl.DataFrame({"row": (self.place_read(rows) + self.first_row + 1).astype(np.int64)}).select(
+                pl.lit(self.source, pl.String).alias("source"),
+                "row",
+                self.frame["policy_id"].gather(rows),
+                pl.lit(column, pl.String).alias("column"),
+                self._quote(column, rows).str.slice(0, _LONGEST_VALUE).alias("value"),
+                pl.lit(reason).alias("reason"),
+            )
+            for rows, column, reason in faults
+            if len(rows)
+        ]
+        return pl.concat(tables).sort("row", maintain_order=True)
 
     def _quote(self, column: str, rows: Rows) -> pl.Expr:
         for frame in (self.as_written, self.frame):

@@ -125,7 +125,7 @@ class Decoded:
 
     def words(self, name: str, parse: Callable[[str], Meaning]) -> Words[Meaning]:
         """Parse each distinct word once, trimmed and in lower case. A ValueError rejects its rows."""
-        if not self.has(name):
+        if not self.has(name) or (name in self.batch.foreign and parse is vocabulary.standing):
             return Words(np.intp(0), [None])
         if (name, parse) not in self._words:
             self._words[name, parse] = self._parse(name, parse)
@@ -143,11 +143,13 @@ class Decoded:
     def _years_from_months(self, name: str, in_months: str) -> Numbers:
         months = self.number(in_months).astype(np.float64, copy=False)
         if not self.is_whole(in_months):
-            self.batch.reject(months > np.floor(months), in_months, "must be a whole number of months")
+            self.batch.reject_cells(months > np.floor(months), in_months, "must be a whole number of months")
         if name not in self._present:
             return months / 12
         years = self._number(self._present[name])
-        self.batch.reject(np.abs(years * 12 - months) > _MONTH_SLACK, in_months, f"disagrees with {name}")
+        self.batch.reject_cells(
+            np.abs(years * 12 - months) > _MONTH_SLACK, in_months, f"disagrees with {name}"
+        )
         return np.where(np.isnan(months), years, months / 12)
 
     def _parse(self, name: str, parse: Callable[[str], Meaning]) -> Words[Meaning]:
@@ -162,12 +164,12 @@ class Decoded:
                 meanings.append(None)
                 faults.append(str(error))
         if any(faults):
-            rows = np.flatnonzero(np.array([fault is not None for fault in faults]).take(codes))
-            self.batch.reject_rows(rows, name, pl.Series(faults, dtype=pl.String).gather(codes[rows]))
+            faulty = np.array([fault is not None for fault in faults]).take(codes)
+            self.batch.reject_cells(faulty, name, pl.Series(faults, dtype=pl.String).gather(codes[faulty]))
         return Words(codes, meanings)
 
     def _number(self, series: pl.Series) -> Any:
-        name, reject = series.name, self.batch.reject
+        name, reject = series.name, self.batch.reject_cells
         low, high, in_months = schema.NUMBERS.get(name, schema.ANY_NUMBER)
         exact = series.dtype.is_integer()
         if series.dtype in _MACHINE_INTEGERS and not series.has_nulls():
@@ -199,7 +201,7 @@ class Decoded:
         with np.errstate(over="ignore", invalid="ignore"):  # an infinity is rejected for what it is
             months = np.rint(years * 12)
             uneven = np.abs(years * 12 - months) > _MONTH_SLACK
-        self.batch.reject(uneven, name, "must be a whole number of months, written in years")
+        self.batch.reject_cells(uneven, name, "must be a whole number of months, written in years")
         return months / 12
 
     def _date(self, series: pl.Series) -> Any:
@@ -207,7 +209,7 @@ class Decoded:
         days = (floats.fill_null(float("nan")) if floats.has_nulls() else floats).to_numpy()
         if np.fmin.reduce(days) < _FIRST_DAY or np.fmax.reduce(days) > _LAST_DAY:
             reason = f"is outside the years {FIRST_YEAR} to {LAST_YEAR}"
-            self.batch.reject((days < _FIRST_DAY) | (days > _LAST_DAY), series.name, reason)
+            self.batch.reject_cells((days < _FIRST_DAY) | (days > _LAST_DAY), series.name, reason)
             days = np.clip(days, _FIRST_DAY, _LAST_DAY)
         return days
 

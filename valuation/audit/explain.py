@@ -37,15 +37,15 @@ class Explanation:
 
 def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
     """The batch of the one row with this id."""
-    places = [
-        piece.row(row)
-        for piece in pieces
-        for row in (piece.read("policy_id").frame["policy_id"].cast(pl.String) == policy_id)
-        .arg_true()
-        .head(2)
-    ]
+    places, left_out = [], 0
+    for piece in pieces:
+        batch = piece.read("policy_id")
+        rows = (batch.frame["policy_id"].cast(pl.String) == policy_id).arg_true().head(2).cast(pl.Int64)
+        places += [piece.row(int(place)) for place in batch.place_read(rows.to_numpy())]
+        left_out += batch.left_out
     if not places:
-        raise ValuationError(f"there is no policy {policy_id!r}")
+        among = " among the rows that the layout's where lets in" if left_out else ""
+        raise ValuationError(f"there is no policy {policy_id!r}{among}")
     if len(places) > 1:
         rows = " and ".join(f"{place.files[0].rows.name}, row {place.first_row + 1}" for place in places[:2])
         raise ValuationError(f"the id {policy_id!r} is not unique: it is in {rows}")

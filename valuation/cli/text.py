@@ -4,6 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from portfolios.errors import listed
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -36,7 +38,8 @@ def run_summary(manifest: Mapping[str, Any], out: str) -> str:
     ]
     date = f" at {manifest['valuation_date']}" if manifest["valuation_date"] else ""
     parts = [
-        f"Read {rows['read']:,} rows: {rows['valued']:,} valued{date}, {rows['rejected']:,} rejected.",
+        f"Read {rows['read']:,} rows: {rows['valued']:,} valued{date}, {rows['rejected']:,} rejected"
+        + _left_out(rows.get("left_out", 0)),
         table([["product", "policies", *shown], *lines]),
         "Rows by state: " + ", ".join(f"{count:,} {state}" for state, count in states.most_common()),
     ]
@@ -63,8 +66,13 @@ def run_summary(manifest: Mapping[str, Any], out: str) -> str:
     return "\n\n".join([*parts, f"Wrote {out} in {manifest['timings']['total_seconds']:.1f} s."])
 
 
+def _left_out(rows: int) -> str:
+    return f", {rows:,} left out." if rows else "."
+
+
 def check_summary(tally: "Tally") -> str:
-    lines = [f"Read {tally.read:,} rows: {tally.read - tally.rejected:,} good, {tally.rejected:,} rejected."]
+    counts = f"Read {tally.read:,} rows: {tally.valued:,} good, {tally.rejected:,} rejected"
+    lines, values = [counts + _left_out(tally.left_out)], tally.findings.values
     reasons = tally.rejects_by_reason()
     for reason in reasons:
         lines.append(f"\n{reason['rows']:,}: {reason['column']} {reason['reason']}")
@@ -73,9 +81,23 @@ def check_summary(tally: "Tally") -> str:
             lines.append(
                 f"  {example['source']}, row {example['row']}, policy {example['policy_id']!r:.80}{value}"
             )
+        shown = {example["value"] for example in reason["examples"]}
+        if not shown.issuperset(seen := values.get((reason["column"], reason["reason"]), [])):
+            lines.append(_values(seen))
     if others := tally.rejected - sum(reason["rows"] for reason in reasons):
         lines.append(f"\n{others:,} more for rarer reasons")
+    if tally.findings.further:
+        lines.append("\nThe rejected rows have other bad cells too:")
+    for (column, why), rows in sorted(tally.findings.further.items(), key=lambda one: (-one[1], one[0]))[:50]:
+        lines += [f"\n{rows:,}: {column} {why}", _values(values[column, why])]
     return "\n".join(lines)
+
+
+def _values(values: Sequence[str]) -> str:
+    from valuation.runs.findings import MOST_VALUES
+
+    more = " and others" if len(values) > MOST_VALUES else ""
+    return f"  values: {listed(values[:MOST_VALUES])}{more}"
 
 
 def _cell(value: object) -> str:

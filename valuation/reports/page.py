@@ -70,4 +70,6 @@ def _headlines(manifest: content.Manifest, moved: Movement | None) -> list[Headl
         figure = "+" * (change > 0) + short(change)
         found.insert(1, Headline("Change in reserve", figure, share and f"{share} on the old run"))
     rejected = f"Rows rejected: {rows['rejected']:,} of {rows['read']:,}"
+    if rows.get("left_out"):
+        rejected += f"; left out: {rows['left_out']:,}"
     return [*found, Headline("Policies", count(totals["count"]), rejected, bool(rows["rejected"]))]

@@ -45,10 +45,13 @@ def make_manifest(
     layout: Mapping[str, Any] | None,
 ) -> dict[str, Any]:
     tables: dict[str, dict[str, Any]] = {}
-    for name, rows in sorted(tally.files.items()):
+    for name, length in sorted(tally.files.items()):
         table = tables.setdefault(name.partition("/")[0], {"rows": 0, "files": []})
-        table["rows"] += rows
+        table["rows"] += length
         table["files"].append(name)
+    rows = {"read": tally.read, "valued": tally.valued, "rejected": tally.rejected}
+    if layout and "where" in layout:
+        rows["left_out"] = tally.left_out
     return {
         "format_version": FORMAT_VERSION,
         "engine": ENGINE,
@@ -60,7 +63,7 @@ def make_manifest(
         "basis": request.basis.describe(),
         "inputs": inputs,
         "layout": layout,
-        "rows": {"read": tally.read, "valued": tally.read - tally.rejected, "rejected": tally.rejected},
+        "rows": rows,
         **_totals(tally),
         "rejects_by_reason": tally.rejects_by_reason(),
         "warnings": warnings + tally.warnings(),

@@ -7,15 +7,20 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+import polars as pl
+
 from portfolios import storage
 from portfolios.columns.layout import Layout, read_layout
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from portfolios.errors import ValuationError, carrying
 from portfolios.reading.files import PortfolioFile, in_tasks, join_files, open_files, warnings_of
-from portfolios.reading.planning import Wanted, check_layout
+from portfolios.reading.wanted import Wanted, check_layout
 from portfolios.storage.finding import find_files
 from portfolios.storage.lakes import without_deleted
 from portfolios.storage.partitions import partitions
 from valuation.basis.assumptions import Assumptions
+from valuation.binding import calendar
 from valuation.binding.policies import Request
 from valuation.runs.requests import kept_columns, make_request
 from valuation.runs.workers import Workers
@@ -58,7 +63,8 @@ def open_portfolio(
     found, warnings = without_deleted(find_files(patterns))
     kept = kept_columns(keep)
     settings = Layout() if layout is None else read_layout(Path(layout))
-    wanted = Wanted(basis.columns(), basis.required_columns(), kept, settings)
+    age_rule = functools.partial(_ages_from_dates, basis.age) if basis.age else None
+    wanted = Wanted(basis.columns(), basis.required_columns(), kept, settings, age_rule)
     warnings += check_layout(wanted, str(layout))
     stamps, folders = storage.stamps(found), partitions(found, patterns)
     tasks = [{path: folders[path] for path in task} for task in in_tasks(stamps)]
@@ -75,3 +81,14 @@ def open_portfolio(
         joined = join_files(files, wanted)
         request = make_request(basis, [file.plan for file in joined], date, kept)
     return Opened(joined, request, stamps, settings.content, [*warnings, *warnings_of(files)])
+
+
+def _ages_from_dates(rule: str, born: pl.Series, issued: pl.Series) -> pl.Series:
+    """Ages at issue as the engine takes them, for formulas. It rejects dates out of range itself."""
+    known = born.dt.year().is_between(FIRST_YEAR, LAST_YEAR) & issued.dt.year().is_between(
+        FIRST_YEAR, LAST_YEAR
+    )
+    unknown = ~known.fill_null(value=False)
+    start, end = (dates.to_physical().set(unknown, 0).to_numpy().astype(float) for dates in (born, issued))
+    rounding = 0.5 if rule == "nearest_birthday" else 0.0
+    return pl.Series(np.floor(calendar.years_between(start, end) + rounding)).set(unknown, None)

@@ -6,12 +6,15 @@ from valuation.runs.tally import Tally, describe_reject
 
 
 def check_rejects(tally: Tally, limit: RejectLimit | None) -> None:
-    if tally.rejected == tally.read:
-        problem = "every row was rejected"
-    elif limit and limit.exceeded(tally.rejected, tally.read):
-        problem = (
-            f"{tally.rejected:,} of {tally.read:,} rows were rejected, more than --max-rejects {limit.text}"
+    chosen = tally.read - tally.left_out
+    if not chosen:
+        raise ValuationError(
+            f"the layout's where leaves out all {tally.read:,} rows, so there are no policies"
         )
+    if not tally.valued:
+        problem = "every row was rejected"
+    elif limit and limit.exceeded(tally.rejected, chosen):
+        problem = f"{tally.rejected:,} of {chosen:,} rows were rejected, more than --max-rejects {limit.text}"
     else:
         return
     lines = [

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, column_name
 from portfolios.errors import UsageError, ValuationError
-from portfolios.reading.conforming import Plan
+from portfolios.reading.plan import Plan
 from valuation.basis.assumptions import Assumptions
 from valuation.binding.policies import Request
 from valuation.engine.batch import LEADING_COLUMNS, figure_columns
@@ -39,7 +39,7 @@ def make_request(
     date: datetime.date | str | None,
     keep: tuple[str, ...] = (),
 ) -> Request:
-    gross = basis.is_gross or any("gross_premium" in plan.headings for plan in plans)
+    gross = basis.is_gross or any(plan.has("gross_premium") for plan in plans)
     request = Request(basis, valuation_date(date), gross)
     for name in keep:
         if name in (*LEADING_COLUMNS, "state", *figure_columns(request), "run_id"):

@@ -12,6 +12,7 @@ import polars as pl
 from kernels.totals import ExactSums
 from valuation.binding.state import STATES
 from valuation.engine.figures import BatchFigures
+from valuation.runs.findings import Findings
 
 TOTALLED = (
     "single_premium",
@@ -34,6 +35,7 @@ def _sums() -> defaultdict[tuple[Any, ...], Fraction]:
 class Tally:
     read: int = 0
     rejected: int = 0
+    left_out: int = 0  # by a layout's `where`
     files: dict[str, int] = field(default_factory=dict)  # rows by path within the run's folder
     totals: defaultdict[tuple[Any, ...], Fraction] = field(
         default_factory=_sums
@@ -45,6 +47,11 @@ class Tally:
     reasons: Counter[tuple[str, str]] = field(default_factory=Counter)  # rows by column and reason
     examples: dict[tuple[str, str], list[dict[str, Any]]] = field(default_factory=dict)
     notices: Counter[str] = field(default_factory=Counter)
+    findings: Findings = field(default_factory=Findings)  # only `check` gathers them
+
+    @property
+    def valued(self) -> int:
+        return self.read - self.rejected - self.left_out
 
     def add_figures(self, valued: BatchFigures, products: list[str]) -> None:
         cells = valued.product.astype(np.int32) * len(STATES) + valued.state
@@ -76,6 +83,8 @@ class Tally:
     def merge(self, later: "Tally") -> None:
         self.read += later.read
         self.rejected += later.rejected
+        self.left_out += later.left_out
+        self.findings.merge(later.findings)
         self.files |= later.files
         self.reasons += later.reasons
         self.notices += later.notices

@@ -47,7 +47,9 @@ def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> 
     figures = value_batch(batch, request, on_group)
     if (rejects := batch.rejects()) is not None:
         tally.add_rejects(rejects)
-    tally.notices = batch.notices
+        if not writer:
+            tally.findings.add(rejects, batch.further_faults())
+    tally.notices, tally.left_out = batch.notices, batch.left_out
     if writer:
         tally.add_figures(figures, list(request.basis.products))
         writer.write("policies", figures.frame)

@@ -31,7 +31,8 @@ def check_loaded(database: Database, run: StoredRun) -> None:
             counts[table] = database.query(f"SELECT count(*) {_rows_of(run, table)}")[0][0]
         _check(run, f"the number of rows in {table}", counts[table], listed["rows"])
     valued, rejected = counts.get("policies", 0), counts.get("rejects", 0)
-    for name, rows in (("valued", valued), ("rejected", rejected), ("read", valued + rejected)):
+    read = valued + rejected + manifest["rows"].get("left_out", 0)
+    for name, rows in (("valued", valued), ("rejected", rejected), ("read", read)):
         _check(run, f"the number of rows {name}", rows, manifest["rows"][name])
     for name, total in manifest["totals"].items():
         parts = [totals[name] for totals in by_product.values()]
