@@ -163,9 +163,14 @@ def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]
     """Give the id and each kept column one type in all files. `headings` are all that the files have."""
     ids = [plan.types["policy_id"] for plan in plans if plan.types["policy_id"] != pl.Null]
     shared = {"policy_id": id_type(ids)}
-    for name in wanted.keep:
+    for name in (name for name in wanted.keep if name != "policy_id"):
         if not (dtypes := [plan.types[name] for plan in plans if name in plan.types]):
-            raise ValuationError(f"--keep: there is no column '{name}'; {suggestion(name, sorted(headings))}")
+            if name == "issue_year" and name in wanted.by:
+                continue
+            option = "--by" if name in wanted.by else "--keep"
+            raise ValuationError(
+                f"{option}: there is no column '{name}'; {suggestion(name, sorted(headings))}"
+            )
         figures = wanted.kind(name) == "number" and not any(name in plan.foreign for plan in plans)
         shared[name] = warehouse_type(dtypes, figures=figures)
     return [replace(plan, types=shared) for plan in plans]

@@ -29,6 +29,7 @@ class Wanted:
     keep: Sequence[str]
     layout: Layout
     age_rule: AgeRule | None = None
+    by: Sequence[str] = ()  # those of `keep` that make groups; a run can work out issue_year for itself
 
     @functools.cached_property
     def names(self) -> list[str]:

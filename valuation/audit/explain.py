@@ -22,7 +22,8 @@ from valuation.contracts.status import state_name
 from valuation.engine.batch import Workings, value_batch
 from valuation.methods.net import Valued
 from valuation.methods.schedule import schedule
-from valuation.runs.cashflows import Cashflows, cashflow_table
+from valuation.runs.cashflows import Cashflows
+from valuation.runs.groups import groups_of
 from valuation.runs.tally import describe_reject
 
 
@@ -54,10 +55,11 @@ def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
 
 def explain(batch: Batch, request: Request) -> Explanation:
     workings: list[Workings] = []
-    figures = value_batch(batch, request, workings.append)
+    groups = groups_of(batch, request)
+    figures = value_batch(batch, request, workings.append, groups.of_rows)
     if (rejects := batch.rejects()) is not None:
         raise ValuationError(describe_reject(rejects.row(0, named=True)))
-    (valued, gross, _), basis = workings[0], request.basis
+    valued, gross, basis = workings[0].net, workings[0].gross, request.basis
     alive = state_name(int(_one(lives.living(valued.people))))
     facts = {
         "duration": _one(valued.cohort.duration),
@@ -75,9 +77,9 @@ def explain(batch: Batch, request: Request) -> Explanation:
     years = _years(valued).join(same_people, on="year", how="left", maintain_order="left")
     cashflows = None
     if gross:
-        sums = Cashflows()
-        sums.add(gross, weighted=False)
-        cashflows = cashflow_table(sums.sums()).drop("product")
+        sums = Cashflows(request)
+        sums.add(workings[0], groups, weighted=False)
+        cashflows = sums.table().drop("product")
     return Explanation(facts, figures.frame.row(0, named=True), years, anniversaries, cashflows)
 
 

@@ -28,7 +28,7 @@ def groups(columns: Decoded, request: Request) -> tuple[Ordering | None, list[tu
     Within a group, policies of like length are neighbours, as a kernel's block lasts as its longest does.
     """
     batch, basis = columns.batch, request.basis
-    product = columns.words("product", functools.partial(_product, basis.products))
+    product = columns.words("product", functools.partial(find_product, basis.products))
     _check_cells(columns, basis)
     key, shapes = _distinct_shapes(batch.size, product, *_other_fields(columns))
 
@@ -92,7 +92,7 @@ def _check_cells(columns: Decoded, basis: Assumptions) -> None:
             columns.words(name, test.parser(name))
 
 
-def _product(products: Mapping[str, Product], word: str) -> Product:
+def find_product(products: Mapping[str, Product], word: str) -> Product:
     product = products.get(word) or products.get(schema.column_name(word))
     if product is None:
         raise ValueError(f"is not a known product; {suggestion(word, products)}")

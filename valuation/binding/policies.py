@@ -26,6 +26,8 @@ class Request(NamedTuple):
     schedule: bool = False
     cashflows: bool = False
     sensitivities: bool = False
+    by: tuple[str, ...] = ()  # the columns that, with the product, make the groups of totals and cash flows
+    step: str | None = None  # of the cash flows: "year" or "month"; None, if not asked for, is by year
 
 
 class RowsRejected(Exception):

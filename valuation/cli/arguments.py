@@ -90,7 +90,15 @@ def parser() -> argparse.ArgumentParser:
         "--keep", action="append", default=[], metavar="COL,COL", help="columns to copy to the results"
     )
     run.add_argument("--schedule", action="store_true", help="also write the reserve at every anniversary")
-    run.add_argument("--cashflows", action="store_true", help="also write expected cash flows by year")
+    run.add_argument("--cashflows", action="store_true", help="also write expected cash flows")
+    run.add_argument(
+        "--by",
+        action="append",
+        default=[],
+        metavar="COL,COL",
+        help="add up totals and cash flows by these columns, or by issue_year, as well as by product",
+    )
+    run.add_argument("--step", choices=("year", "month"), help="of the cash flows; default: year")
     run.add_argument(
         "--book", default="default", metavar="NAME", help="the portfolio's name in the manifest and warehouse"
     )

@@ -31,6 +31,8 @@ def run(options: Namespace, log: Log) -> int:
         layout=options.layout,
         schedule=options.schedule,
         cashflows=options.cashflows,
+        by=",".join(options.by),
+        step=options.step,
         book=options.book,
         max_rejects=options.max_rejects,
         overwrite=options.overwrite,

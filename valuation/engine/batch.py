@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Column, Floats
+from kernels.inputs import Column, Floats, When
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
 from valuation.binding import lives
@@ -13,7 +13,7 @@ from valuation.binding.grouping import groups
 from valuation.binding.policies import Policies, Request, RowsRejected, Sorted
 from valuation.binding.truths import some
 from valuation.contracts.contract import Contract
-from valuation.engine.figures import BatchFigures
+from valuation.engine.figures import BatchFigures, RowGroups
 from valuation.methods import gross, nonforfeiture
 from valuation.methods.net import Valued, value_group
 
@@ -39,17 +39,21 @@ class Workings(NamedTuple):
     net: Valued
     gross: gross.Gross | None
     figures: dict[Any, Column]  # by column, or by sensitivity and column
+    groups: RowGroups | None = None  # of these policies, in their order
 
 
 def value_batch(
-    batch: Batch, request: Request, on_group: Callable[[Workings], None] | None = None
+    batch: Batch,
+    request: Request,
+    on_group: Callable[[Workings], None] | None = None,
+    row_groups: RowGroups | None = None,
 ) -> BatchFigures:
     """Rejects and notices go to the batch. `on_group` sees the workings of each group once it is valued."""
     columns, size = Decoded(batch), batch.size
     ordering, contracts = groups(columns, request) if size else (None, [])
     products = list(request.basis.products)
     product, state = np.zeros(size, np.min_scalar_type(len(products))), np.zeros(size, np.uint8)
-    survivors = np.full(size, EVERYONE)
+    survivors, single_pay = np.full(size, EVERYONE), np.zeros(size, bool)
     shocks = [(name, column) for name in request.basis.sensitivities for column in gross.SHOCKED_COLUMNS]
     figures: dict[Any, Floats] = {
         name: np.empty(size) for name in (*figure_columns(request), *shocks * request.sensitivities)
@@ -61,26 +65,49 @@ def value_batch(
         living, everyone = lives.living(valued.people), (1 << len(valued.people)) - 1
         if some(living != everyone):
             survivors[places] = np.where(living == everyone, EVERYONE, living)
+        single_pay[places] = _paid_once(valued)
         for name, values in figures.items():
             values[places] = workings.figures.get(name, np.nan)
         batch.notices += valued.policies.notices
+        if row_groups:
+            workings = workings._replace(
+                groups=row_groups._replace(number=row_groups.number[valued.policies.rows])
+            )
         if on_group:
             on_group(workings)
 
     good = ~batch.rejected if batch.any_rejected else None
-    kept, count = batch.kept, columns.number_or("count", 1.0)
-    if good is not None:
-        kept, count = kept.filter(good), count[good] if np.ndim(count) else count
+    kept = batch.kept if good is None else batch.kept.filter(good)
+
+    def valued_rows(values: Any) -> Any:
+        return values[good] if good is not None and np.ndim(values) else values
 
     def in_input_order(values: Any) -> Any:
         if ordering and not (values.itemsize == 1 and values.min() == values.max()):
             values = ordering.unsort(values)
-        return values if good is None else values[good]
+        return valued_rows(values)
 
     figures = {name: in_input_order(values) for name, values in figures.items()}
     shocked = {name: figures.pop(name) for name in shocks * request.sensitivities}
     product, state, survivors = map(in_input_order, (product, state, survivors))
-    return BatchFigures(request, kept, product, state, count, survivors, figures, shocked)
+    return BatchFigures(
+        request,
+        kept,
+        product,
+        state,
+        valued_rows(columns.number_or("count", 1.0)),
+        survivors,
+        figures,
+        shocked,
+        single_pay=in_input_order(single_pay.view(np.uint8)).view(bool),
+        sum_assured=valued_rows(columns.number_or("sum_assured", 0.0)),
+        group=valued_rows(row_groups.number) if row_groups else None,
+    )
+
+
+def _paid_once(valued: Valued) -> Column:
+    premium = valued.cover.premium.leg
+    return premium.timing.when == When.ADVANCE and premium.stop * premium.timing.frequency <= 1
 
 
 def _valued_groups(

@@ -3,16 +3,24 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from kernels.inputs import Column, Floats
 from portfolios.writing.tables import enum_column
 from valuation.binding.policies import Request
 from valuation.binding.state import STATES
 from valuation.methods import nonforfeiture
+
+
+class RowGroups(NamedTuple):
+    """The group in which each row's figures are added up."""
+
+    number: NDArray[np.int32]  # from 0
+    total: int  # how many groups the batch has
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class BatchFigures:
     survivors: Any  # the set of living people, or EVERYONE
     figures: dict[str, Floats]  # NaN stands for null
     shocked: dict[tuple[str, str], Floats]  # by sensitivity and column
+    single_pay: NDArray[np.bool_]  # whether `annual_premium` is paid only once
+    sum_assured: Column  # 0 where the row has none
+    group: NDArray[np.int32] | None  # if the batch was given groups
 
     @functools.cached_property
     def frame(self) -> pl.DataFrame:

@@ -2,10 +2,8 @@
 
 import hashlib
 import uuid
-from collections import defaultdict
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from fractions import Fraction
 from typing import Any
 
 from portfolios import storage
@@ -15,6 +13,7 @@ from valuation.binding.policies import Request
 from valuation.binding.state import STATES
 from valuation.runs.run_folder import FORMAT_VERSION
 from valuation.runs.tally import Tally
+from valuation.runs.totals import SINGLE_PAY, STATE, SUM_ASSURED, Totals
 from valuation.version import VERSION
 
 
@@ -63,8 +62,10 @@ def make_manifest(
         "basis": request.basis.describe(),
         "inputs": inputs,
         "layout": layout,
+        "by": list(request.by),
+        "step": (request.step or "year") if request.cashflows else None,
         "rows": rows,
-        **_totals(tally),
+        **_totals(tally.totals, request),
         "rejects_by_reason": tally.rejects_by_reason(),
         "warnings": warnings + tally.warnings(),
         "tables": tables,
@@ -72,25 +73,17 @@ def make_manifest(
     }
 
 
-def _totals(tally: Tally) -> dict[str, Any]:
+def _totals(totals: Totals, request: Request) -> dict[str, Any]:
     """Figures are weighted by `count`; `rows` is not."""
-    overall: dict[str, Fraction] = defaultdict(Fraction)
-    cells: dict[tuple[str, str], dict[str, Fraction]] = defaultdict(dict)
-    for (product, state, name), total in tally.totals.items():
-        overall[name] += total
-        cells[product, state][name] = total
-
-    def numbers(sums: dict[str, Fraction]) -> dict[str, float]:
-        return {name: int(total) if name == "rows" else float(total) for name, total in sums.items()}
-
-    shocked: dict[str, dict[str, Fraction]] = defaultdict(dict)
-    for (sensitivity, name), total in tally.shocked.items():
-        shocked[sensitivity][name] = total
-    order = sorted(cells, key=lambda cell: (cell[0], STATES.index(cell[1])))
+    (overall,) = totals.by([]).to_dicts()
+    cells = totals.by(["product", STATE]).to_dicts()
     return {
-        "totals": numbers(overall),
-        "totals_by_sensitivity": {sensitivity: numbers(sums) for sensitivity, sums in shocked.items()},
+        "totals": {name: total for name, total in overall.items() if name not in (SUM_ASSURED, SINGLE_PAY)},
+        "totals_by_sensitivity": {
+            name: totals.by([], name).drop("rows", "count").row(0, named=True)
+            for name in request.basis.sensitivities
+        },
         "totals_by_product": [
-            {"product": cell[0], "state": cell[1], **numbers(cells[cell])} for cell in order
+            {"product": cell.pop("product"), "state": STATES[cell.pop(STATE)], **cell} for cell in cells
         ],
     }

@@ -57,6 +57,7 @@ def open_portfolio(
     layout: PathLike | None,
     keep: str | Iterable[str] = (),
     workers: Workers | None = None,
+    by: tuple[str, ...] = (),
 ) -> Opened:
     """`scratch` is an existing folder for converted copies of the files, which the caller removes."""
     patterns = [os.fspath(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
@@ -64,7 +65,7 @@ def open_portfolio(
     kept = kept_columns(keep)
     settings = Layout() if layout is None else read_layout(Path(layout))
     age_rule = functools.partial(_ages_from_dates, basis.age) if basis.age else None
-    wanted = Wanted(basis.columns(), basis.required_columns(), kept, settings, age_rule)
+    wanted = Wanted(basis.columns(), basis.required_columns(), (*kept, *by), settings, age_rule, by=by)
     warnings += check_layout(wanted, str(layout))
     stamps, folders = storage.stamps(found), partitions(found, patterns)
     tasks = [{path: folders[path] for path in task} for task in in_tasks(stamps)]
@@ -79,7 +80,7 @@ def open_portfolio(
         if not any(file.rows.count for file in files):
             raise ValuationError(f"{', '.join(found[:3]) or 'the portfolio'}: there are no policies")
         joined = join_files(files, wanted)
-        request = make_request(basis, [file.plan for file in joined], date, kept)
+        request = make_request(basis, [file.plan for file in joined], date, kept, by)
     return Opened(joined, request, stamps, settings.content, [*warnings, *warnings_of(files)])
 
 

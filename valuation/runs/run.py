@@ -16,12 +16,12 @@ from portfolios.writing.tables import PieceWriter
 from valuation.basis.model import Basis, assumptions_of
 from valuation.binding.policies import Request
 from valuation.engine.batch import NET_COLUMNS, figure_columns
-from valuation.runs.cashflows import cashflow_table
 from valuation.runs.limits import RejectLimit
 from valuation.runs.manifest import describe_inputs, make_manifest
 from valuation.runs.opening import BATCH_ROWS, PathLike, open_portfolio
 from valuation.runs.progress import progress_bar
 from valuation.runs.rejections import check_rejects
+from valuation.runs.requests import by_columns, check_step, kept_columns
 from valuation.runs.valuing import Job, value_pieces
 from valuation.runs.workers import Threads, Workers
 
@@ -36,6 +36,8 @@ def run(
     layout: PathLike | None = None,
     schedule: bool = False,
     cashflows: bool = False,
+    by: str | Iterable[str] = (),
+    step: str | None = None,
     book: str = "default",
     max_rejects: int | str | None = None,
     overwrite: bool = False,
@@ -55,6 +57,8 @@ def run(
         raise ValuationError("batch_rows must be at least 1")
     if scheduler is not None and threads is not None:
         raise ValuationError("--threads does not go with --scheduler: each worker has its own --nthreads")
+    check_step(step, cashflows=cashflows)
+    keep, by = kept_columns(keep), by_columns(by)
     limit = None if max_rejects is None else RejectLimit(max_rejects)
     assumptions = assumptions_of(basis)
     warnings = list(assumptions.warnings)
@@ -63,20 +67,23 @@ def run(
         destination(os.fspath(out), overwrite=overwrite) as result,
         _workers(threads, scheduler, result.scratch) as workers,
     ):
-        portfolio = open_portfolio(paths, assumptions, result.scratch, date, layout, keep, workers)
+        portfolio = open_portfolio(paths, assumptions, result.scratch, date, layout, keep, workers, by)
         warnings += portfolio.warnings
-        request = portfolio.request._replace(schedule=schedule, cashflows=cashflows, sensitivities=True)
+        request = portfolio.request._replace(
+            schedule=schedule, cashflows=cashflows, step=step, sensitivities=True
+        )
         batch_rows = batch_rows or _batch_rows(request, portfolio.rows)
         opened = time.perf_counter()
-        job = Job(request, result.scratch)
+        job = Job(request, result.scratch, keep)
         inputs = workers.map(describe_inputs, portfolio.inputs_in_tasks())
         with progress_bar(portfolio.rows, shown=progress) as advance:
             tally = value_pieces(job, split(portfolio.files, batch_rows), workers, advance)
         check_rejects(tally, limit)
-        if cashflows:
-            writer = PieceWriter(result.scratch, 0)
-            writer.write_whole("cashflows", cashflow_table(tally.cashflows))
-            tally.files |= writer.close()
+        writer = PieceWriter(result.scratch, 0)
+        writer.write_whole("totals", tally.totals.table(request))
+        if tally.cashflows:
+            writer.write_whole("cashflows", tally.cashflows.table())
+        tally.files |= writer.close()
         described = [one for task in inputs for one in task]
         storage.check_unchanged(portfolio.stamps)
         tally.files = {result.adopt(draft): rows for draft, rows in tally.files.items()}

@@ -1,34 +1,18 @@
 """What a run adds up over its pieces. Sums are exact, so the order of the pieces does not matter."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from kernels.totals import ExactSums
-from valuation.binding.state import STATES
-from valuation.engine.figures import BatchFigures
+from valuation.runs.cashflows import Cashflows
 from valuation.runs.findings import Findings
+from valuation.runs.totals import Totals
 
-TOTALLED = (
-    "single_premium",
-    "annual_premium",
-    "reserve",
-    "surrender_value",
-    "gross_premium",
-    "pv_expenses",
-    "gross_reserve",
-)
 _EXAMPLES = 3
 _MOST_REASONS = 200
-
-
-def _sums() -> defaultdict[tuple[Any, ...], Fraction]:
-    return defaultdict(Fraction)
 
 
 @dataclass
@@ -37,13 +21,8 @@ class Tally:
     rejected: int = 0
     left_out: int = 0  # by a layout's `where`
     files: dict[str, int] = field(default_factory=dict)  # rows by path within the run's folder
-    totals: defaultdict[tuple[Any, ...], Fraction] = field(
-        default_factory=_sums
-    )  # by product, state and column
-    shocked: defaultdict[tuple[Any, ...], Fraction] = field(
-        default_factory=_sums
-    )  # by sensitivity and column
-    cashflows: defaultdict[tuple[Any, ...], Fraction] = field(default_factory=_sums)
+    totals: Totals = field(default_factory=Totals)
+    cashflows: Cashflows | None = None
     reasons: Counter[tuple[str, str]] = field(default_factory=Counter)  # rows by column and reason
     examples: dict[tuple[str, str], list[dict[str, Any]]] = field(default_factory=dict)
     notices: Counter[str] = field(default_factory=Counter)
@@ -52,26 +31,6 @@ class Tally:
     @property
     def valued(self) -> int:
         return self.read - self.rejected - self.left_out
-
-    def add_figures(self, valued: BatchFigures, products: list[str]) -> None:
-        cells = valued.product.astype(np.int32) * len(STATES) + valued.state
-        rows = np.bincount(cells)
-        weighted = bool(np.any(valued.count != 1))
-        sums = {"rows": {cell: Fraction(count) for cell, count in enumerate(rows.tolist()) if count}}
-        sums["count"] = exact_sums(cells, len(rows), valued.count) if weighted else sums["rows"]
-        for name in TOTALLED:
-            if name in valued.figures:
-                values = (
-                    np.nan_to_num(valued.figures[name]) if name == "surrender_value" else valued.figures[name]
-                )
-                sums[name] = exact_sums(cells, len(rows), values * valued.count if weighted else values)
-        for key, values in valued.shocked.items():
-            self.shocked[key] += sum(exact_sums(cells, len(rows), values * valued.count).values())
-        for name, by_cell in sums.items():
-            for cell in sums["rows"]:
-                self.totals[products[cell // len(STATES)], STATES[cell % len(STATES)], name] += by_cell.get(
-                    cell, 0
-                )
 
     def add_rejects(self, rejects: pl.DataFrame) -> None:
         self.rejected += rejects.height
@@ -88,13 +47,11 @@ class Tally:
         self.files |= later.files
         self.reasons += later.reasons
         self.notices += later.notices
-        for sums, more in (
-            (self.totals, later.totals),
-            (self.shocked, later.shocked),
-            (self.cashflows, later.cashflows),
-        ):
-            for key, total in more.items():
-                sums[key] += total
+        self.totals.merge(later.totals)
+        if self.cashflows is None:
+            self.cashflows = later.cashflows
+        elif later.cashflows is not None:
+            self.cashflows.merge(later.cashflows)
         for reason, examples in later.examples.items():
             self.examples[reason] = (self.examples.get(reason, []) + examples)[:_EXAMPLES]
 
@@ -119,12 +76,6 @@ class Tally:
             f"{rows:,} {'row' if rows == 1 else 'rows'}: {notice}"
             for notice, rows in sorted(self.notices.items())
         ]
-
-
-def exact_sums(cells: Any, size: int, values: Any) -> dict[int, Fraction]:
-    sums = ExactSums(size)
-    sums.add(cells, values)
-    return sums.sums()
 
 
 def describe_reject(reject: Mapping[str, Any]) -> str:

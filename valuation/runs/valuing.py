@@ -1,7 +1,7 @@
-"""Value all the pieces of a portfolio: read, value, write, and redo those that hold a duplicate id."""
+"""Value all the pieces of a portfolio: read, value and write each, and reject duplicate ids."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,14 +19,19 @@ from valuation.methods.schedule import schedule
 from valuation.runs.bundles import Bundle, collect
 from valuation.runs.cashflows import Cashflows
 from valuation.runs.duplicates import Dealt, Search, addressees
+from valuation.runs.groups import check_group_count, groups_of
 from valuation.runs.tally import Tally
 from valuation.runs.workers import Shared, Workers
+
+Pieces = Shared[Sequence[Piece]]
+Advance = Callable[[int], object]  # told of so many more rows done
 
 
 @dataclass(frozen=True)
 class Job:
     request: Request
     folder: str | None  # for drafts of the result's files; None: nothing is written
+    keep: tuple[str, ...] = ()  # the portfolio's columns that the policies table has too
 
 
 def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> tuple[Tally, pl.Series]:
@@ -36,27 +41,30 @@ def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> 
     if duplicates is not None:
         ids.reject_duplicates(batch, duplicates)
 
-    cashflows = Cashflows()
+    groups = groups_of(batch, request) if request.by or request.cashflows else None
+    batch.kept = batch.kept.drop(
+        (name for name in request.by if name not in ("policy_id", *job.keep)), strict=False
+    )
+    tally.cashflows = Cashflows(request) if request.cashflows else None
 
     def on_group(workings: Workings) -> None:
         if writer and request.schedule:
             writer.write("schedule", schedule(workings.net))
-        if workings.gross and request.cashflows:
-            cashflows.add(workings.gross)
+        if groups and tally.cashflows:
+            tally.cashflows.add(workings, groups)
 
-    figures = value_batch(batch, request, on_group)
+    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None)
     if (rejects := batch.rejects()) is not None:
         tally.add_rejects(rejects)
         if not writer:
             tally.findings.add(rejects, batch.further_faults())
     tally.notices, tally.left_out = batch.notices, batch.left_out
     if writer:
-        tally.add_figures(figures, list(request.basis.products))
+        tally.totals.add(figures, groups)
         writer.write("policies", figures.frame)
         writer.write("rejects", rejects)
         writer.write("survivors", _survivor_table(figures))
         writer.write("sensitivities", _sensitivity_table(figures))
-        tally.cashflows.update(cashflows.sums())
         tally.files = writer.close()
     return tally, batch.frame["policy_id"]
 
@@ -83,36 +91,58 @@ def _sensitivity_table(figures: BatchFigures) -> pl.DataFrame | None:
     return policies.with_columns(enum_column("sensitivity", names, shock), *columns)
 
 
-def value_pieces(
-    job: Job, pieces: Sequence[Piece], workers: Workers, advance: Callable[[int], object]
-) -> Tally:
-    """Duplicates are rare, so each piece is first valued as if there were none."""
+def value_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, advance: Advance) -> Tally:
     search = Search.of(sum(piece.rows for piece in pieces), workers)
-    shared_job, shared_pieces = workers.share(job), workers.share(pieces)
-    tallies, hashes = [], []
-    first = functools.partial(_value_first, shared_job, shared_pieces, search)
-    for tally, dealt in workers.map(first, range(len(pieces))):
-        tallies.append(tally)
-        hashes.append(dealt)
-        advance(tally.read)
-    duplicates = search.duplicates(shared_pieces, hashes, workers)
-    if redone := addressees(duplicates):
-        again = functools.partial(_value_again, shared_job, shared_pieces, workers.share(duplicates))
-        for number, tally in zip(redone, workers.map(again, redone), strict=True):
-            tallies[number] = tally  # the first drafts are never adopted
+    # Sums by group or period are too large to keep for every piece until the duplicates are known.
+    large_sums = job.request.by or job.request.cashflows
+    tallies = _after_search if large_sums else _before_search
     total = Tally()
-    for tally in tallies:
+    for tally in tallies(workers.share(job), workers.share(pieces), search, workers, advance):
         total.merge(tally)
+        if job.request.by:
+            check_group_count(total.totals.group_count(), job.request)
     return total
 
 
-def _value_first(
-    job: Shared[Job], pieces: Shared[Sequence[Piece]], search: Search, number: int
-) -> tuple[Tally, Bundle]:
+def _before_search(
+    job: Shared[Job], pieces: Pieces, search: Search, workers: Workers, advance: Advance
+) -> Iterator[Tally]:
+    """Duplicates are rare, so each piece is first valued as if there were none."""
+    tallies, hashes = [], []
+    first = functools.partial(_value_first, job, pieces, search)
+    for tally, dealt in workers.map(first, range(len(pieces()))):
+        tallies.append(tally)
+        hashes.append(dealt)
+        advance(tally.read)
+    duplicates = search.duplicates(pieces, hashes, workers)
+    if redone := addressees(duplicates):
+        again = functools.partial(_value_knowing, job, pieces, workers.share(duplicates))
+        for number, tally in zip(redone, workers.map(again, redone), strict=True):
+            tallies[number] = tally  # the first drafts are never adopted
+    yield from tallies
+
+
+def _after_search(
+    job: Shared[Job], pieces: Pieces, search: Search, workers: Workers, advance: Advance
+) -> Iterator[Tally]:
+    """The ids are read on their own first, so each piece is valued once."""
+    numbers = range(len(pieces()))
+    hashes = list(workers.map(functools.partial(_hash_ids, pieces, search), numbers))
+    duplicates = workers.share(search.duplicates(pieces, hashes, workers))
+    for tally in workers.map(functools.partial(_value_knowing, job, pieces, duplicates), numbers):
+        advance(tally.read)
+        yield tally
+
+
+def _hash_ids(pieces: Pieces, search: Search, number: int) -> Bundle:
+    return search.deal_hashes(pieces()[number].read("policy_id").frame["policy_id"])
+
+
+def _value_first(job: Shared[Job], pieces: Pieces, search: Search, number: int) -> tuple[Tally, Bundle]:
     tally, policy_ids = value_piece(job(), pieces()[number])
     return tally, search.deal_hashes(policy_ids)
 
 
-def _value_again(job: Shared[Job], pieces: Shared[Sequence[Piece]], duplicates: Dealt, number: int) -> Tally:
-    own = pl.concat(list[pl.Series](collect(duplicates(), number).values()))
-    return value_piece(job(), pieces()[number], own)[0]
+def _value_knowing(job: Shared[Job], pieces: Pieces, duplicates: Dealt, number: int) -> Tally:
+    own = list[pl.Series](collect(duplicates(), number).values())
+    return value_piece(job(), pieces()[number], pl.concat(own) if own else None)[0]

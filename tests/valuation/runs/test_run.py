@@ -76,7 +76,7 @@ def test_the_manifest_weights_totals_by_count(tmp_path):
     digest = hashlib.sha256((tmp_path / "policies.parquet").read_bytes()).hexdigest()
     assert [source["sha256"] for source in found["inputs"]] == [digest]
     assert {"format_version", "engine_version", "basis", "timings"} <= set(found)
-    assert {path.name for path in out.iterdir()} == {"manifest.json", "policies"}
+    assert {path.name for path in out.iterdir()} == {"manifest.json", "policies", "totals"}
 
 
 @pytest.mark.parametrize(
