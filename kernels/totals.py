@@ -49,7 +49,7 @@ class ExactSums:
 
     def rounded(self) -> Floats:
         """The float nearest to each sum."""
-        return (self._integers() / _ONE).astype(np.float64)
+        return np.asarray(self._integers() / _ONE, np.float64)
 
     def _integers(self) -> NDArray[np.object_]:
         octets, bins = self._in_use()
@@ -57,10 +57,10 @@ class ExactSums:
         for octet in reversed(range(len(octets))):
             low, high = bins[:, octet].astype(object).T
             totals = (totals << 8) + (high << _HALF) + low
-        return totals << 8 * octets.start
+        return np.asarray(totals << 8 * octets.start, object)
 
     def _in_use(self) -> tuple[range, NDArray[np.int64]]:
-        used = np.flatnonzero(self._bins.any(axis=0).any(axis=1))
+        used = np.flatnonzero(np.any(self._bins.any(axis=0), axis=1))
         start, stop = (int(used[0]), int(used[-1]) + 1) if len(used) else (0, 0)
         return range(self._first_octet + start, self._first_octet + stop), self._bins[:, start:stop]
 

@@ -119,7 +119,7 @@ def test_failures_are_messages_and_leave_the_earlier_report(tmp_path, capsys):
     assert command("report", out, "--out", out / "policies") == 1
     assert "cannot write" in capsys.readouterr().err
     assert (out / "report.html").read_text() == "earlier"
-    assert {path.name for path in out.iterdir()} == {"policies", "manifest.json", "report.html"}
+    assert {path.name for path in out.iterdir()} == {"policies", "totals", "manifest.json", "report.html"}
 
 
 @pytest.fixture

@@ -40,6 +40,7 @@ def full_run(make_run):
 def test_every_table_arrives_exactly(warehouse, full_run):
     run_id, listed = warehouse.load(full_run), manifest(full_run)
     assert set(listed["tables"]) == {
+        "totals",
         "policies",
         "rejects",
         "survivors",
