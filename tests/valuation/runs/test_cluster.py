@@ -21,7 +21,7 @@ from valuation.runs import cluster as client_side
 from valuation.runs import cluster_tasks
 
 BASIS = valuation.Basis.from_dict(TMI)
-TABLES = {"policies", "rejects", "survivors", "schedule", "cashflows", "sensitivities"}
+TABLES = {"policies", "totals", "rejects", "survivors", "schedule", "cashflows", "sensitivities"}
 
 
 @pytest.fixture(scope="module")

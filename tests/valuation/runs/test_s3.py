@@ -94,7 +94,7 @@ def test_s3_with_and_without_a_cluster_equals_the_disk(bucket, tmp_path, monkeyp
         for scheduler in (None, cluster.address):
             valuation.run(bucket / "in", BASIS, bucket / "out/", scheduler=scheduler, **options)
             run = bucket.result()
-            assert run.tables == expected.tables == ["cashflows", "policies", "rejects", "schedule"]
+            assert run.tables == expected.tables == ["cashflows", "policies", "rejects", "schedule", "totals"]
             for name in run.tables:
                 found = run.scan(name).with_columns(pl.col("^source$").str.strip_prefix(bucket / ""))
                 assert_frame_equal(found.collect(), expected.scan(name).collect(), check_exact=True)
