@@ -115,7 +115,7 @@ def write_parquet(frame: pl.DataFrame, path: str, **options: Any) -> None:
 
 def scan_parquet(files: Sequence[str]) -> pl.LazyFrame:
     if files and is_remote(files[0]):
-        from portfolios.storage import s3
+        from portfolios.storage import s3_scanning
 
-        return pl.scan_parquet(list(files), glob=False, hive_partitioning=False, **s3.polars_options())
+        return s3_scanning.scan_parquet(files)
     return pl.scan_parquet(list(map(on_disk, files)), glob=False, hive_partitioning=False)

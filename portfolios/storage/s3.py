@@ -8,18 +8,22 @@ import os
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from portfolios.errors import UsageError, ValuationError, missing_extra
 from portfolios.storage.requests import REQUESTS_AT_ONCE, cause
 
 try:
     import boto3
+    import botocore.session
     from botocore.config import Config
     from botocore.exceptions import BotoCoreError, ClientError, NoCredentialsError
+    from urllib3.exceptions import HTTPError
 except ImportError:
     raise missing_extra("s3://", "cluster") from None
 
+RETRY_PAUSES = (0.1, 0.5, 2.0, 5.0)  # in seconds, after a download breaks off
+_BLOCK_BYTES = 1 << 20
 _DELETED_AT_ONCE = 1000
 _ERRORS = {
     "404": (errno.ENOENT, "no such file"),
@@ -28,9 +32,19 @@ _ERRORS = {
     "403": (errno.EACCES, "access is denied"),
     "PreconditionFailed": (errno.EEXIST, "another run has written it"),
     "ConditionalRequestConflict": (errno.EEXIST, "another run is writing it"),
+    "NotImplemented": (
+        errno.ENOTSUP,
+        "the server lacks something that a run needs, such as conditional writes",
+    ),
     "InvalidRange": (errno.ERANGE, "it is cut short"),
 }
 _connecting = threading.Lock()  # a session is not thread-safe, though its client is
+
+
+class Connection(NamedTuple):
+    client: Any
+    credentials: Any
+    certificates: str | None  # the file of authorities to trust, if the user names one
 
 
 def split(url: str) -> tuple[str, str]:
@@ -41,27 +55,29 @@ def split(url: str) -> tuple[str, str]:
     return bucket, key
 
 
-def _connection() -> tuple[Any, Any]:
+def connection() -> Connection:
     settings = tuple(sorted((name, os.environ[name]) for name in os.environ if name.startswith("AWS_")))
     with _connecting:
         return _connect(settings)
 
 
 @functools.lru_cache(maxsize=1)
-def _connect(_settings: object) -> tuple[Any, Any]:
-    """A client and its credentials, which last until the settings change."""
-    session = boto3.Session(region_name=os.environ.get("AWS_REGION"))
+def _connect(_settings: object) -> Connection:
+    """It lasts until the settings change."""
+    settings = botocore.session.Session()
+    session = boto3.Session(botocore_session=settings, region_name=os.environ.get("AWS_REGION"))
+    certificates = settings.get_config_variable("ca_bundle") or os.environ.get("REQUESTS_CA_BUNDLE")
     if (credentials := session.get_credentials()) is None:
         raise NoCredentialsError
     config = Config(connect_timeout=10, max_pool_connections=4 * REQUESTS_AT_ONCE)
     try:
-        return session.client("s3", config=config), credentials
+        return Connection(session.client("s3", config=config), credentials, certificates)
     except ValueError:  # its message quotes the address, with any password
         raise ValuationError("AWS_ENDPOINT_URL or the AWS region is not valid") from None
 
 
 @contextlib.contextmanager
-def _translated(url: str) -> Iterator[None]:
+def translated(url: str) -> Iterator[None]:
     try:
         yield
     except ClientError as error:
@@ -78,26 +94,8 @@ def _translated(url: str) -> Iterator[None]:
 
 def _request(operation: str, url: str, **arguments: Any) -> Any:
     bucket, key = split(url)
-    with _translated(url):
-        return getattr(_connection()[0], operation)(Bucket=bucket, Key=key, **arguments)
-
-
-def polars_options() -> dict[str, Any]:
-    """Arguments that take Polars to the same server, as the same user."""
-    with _translated("s3://"):
-        client, _ = _connection()
-    region, endpoint = client.meta.region_name, client.meta.endpoint_url
-    options = {"aws_region": "us-east-1" if region in (None, "aws-global") else region}
-    if not endpoint.endswith(".amazonaws.com") or any("AWS_ENDPOINT_URL" in name for name in os.environ):
-        options |= {"aws_endpoint_url": endpoint, "aws_allow_http": "true"}
-    return {"storage_options": options, "credential_provider": _credentials}
-
-
-def _credentials() -> tuple[dict[str, str], int | None]:
-    current = _connection()[1].get_frozen_credentials()
-    keys = {"aws_access_key_id": current.access_key, "aws_secret_access_key": current.secret_key}
-    # Polars asks again after a minute, by when a role's credentials may have been renewed.
-    return keys | ({"aws_session_token": current.token} if current.token else {}), int(time.time()) + 60
+    with translated(url):
+        return getattr(connection().client, operation)(Bucket=bucket, Key=key, **arguments)
 
 
 def size_and_tag(url: str) -> tuple[int, str]:
@@ -107,37 +105,72 @@ def size_and_tag(url: str) -> tuple[int, str]:
 
 def get(url: str, start: int = 0, length: int | None = None) -> tuple[bytes, str]:
     """An object's bytes, and the tag of their version."""
-    span = {"Range": f"bytes={start}-{start + length - 1 if length else ''}"} if start or length else {}
     try:
-        answer = _request("get_object", url, **span)
+        download = _Download(url, start, length)
     except OSError as error:
         if error.errno == errno.ERANGE:  # past the end, where a file gives nothing
             return b"", ""
         raise
-    with _translated(url):
-        return answer["Body"].read(), answer["ETag"]
+    with download:
+        return download.readall(), download.tag
 
 
 class _Download(io.RawIOBase):
-    def __init__(self, url: str, body: Any) -> None:
-        self._url, self._body = url, body
+    """boto3 repeats a request that fails, but not a body that breaks off. This resumes it."""
+
+    def __init__(self, url: str, start: int = 0, length: int | None = None) -> None:
+        self._url, self._position = url, start
+        self._body: Any = None
+        answer = self._ask(start + length if length else None)
+        self._body, self.tag = answer["Body"], str(answer["ETag"])
+        self._stop = start + answer["ContentLength"] if "ContentLength" in answer else None
 
     def readable(self) -> bool:
         return True
 
+    def readall(self) -> bytes:
+        return b"".join(iter(lambda: self._next(_BLOCK_BYTES), b""))
+
     def readinto(self, buffer: Any) -> int:
-        with _translated(self._url):
-            data = self._body.read(len(buffer))
+        data = self._next(len(buffer))
         buffer[: len(data)] = data
         return len(data)
 
     def close(self) -> None:
-        self._body.close()
+        if self._body is not None:
+            self._body.close()
         super().close()
+
+    def _next(self, size: int) -> bytes:
+        pauses = list(RETRY_PAUSES)
+        while self._position != self._stop:
+            try:
+                data: bytes = self._body.read(size)
+            except (BotoCoreError, HTTPError, OSError):
+                if not pauses:
+                    raise OSError(errno.EIO, "the download keeps breaking off", self._url) from None
+                time.sleep(pauses.pop(0))
+                self._resume()
+            else:
+                self._position += len(data)
+                return data
+        return b""
+
+    def _resume(self) -> None:
+        self._body.close()
+        answer = self._ask(self._stop)
+        self._body = answer["Body"]
+        if answer["ETag"] != self.tag:
+            raise OSError(errno.ESTALE, "it changed while it was read", self._url)
+
+    def _ask(self, stop: int | None) -> Any:
+        if not self._position and not stop:
+            return _request("get_object", self._url)
+        return _request("get_object", self._url, Range=f"bytes={self._position}-{stop - 1 if stop else ''}")
 
 
 def stream(url: str) -> io.BufferedReader:
-    return io.BufferedReader(_Download(url, _request("get_object", url)["Body"]), 1 << 20)
+    return io.BufferedReader(_Download(url), _BLOCK_BYTES)
 
 
 def put(url: str, data: bytes) -> None:
@@ -158,8 +191,8 @@ def copy(source: str, target: str) -> None:
 def names_under(prefix: str) -> list[str]:
     """What follows `prefix` in the name of each object. Markers of empty folders are left out."""
     bucket, key = split(prefix)
-    with _translated(prefix):
-        pages = _connection()[0].get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=key)
+    with translated(prefix):
+        pages = connection().client.get_paginator("list_objects_v2").paginate(Bucket=bucket, Prefix=key)
         keys = [entry["Key"] for page in pages for entry in page.get("Contents", ())]
     return [found[len(key) :] for found in keys if not found.endswith("/")]
 
@@ -168,8 +201,8 @@ def delete(folder: str, names: Iterable[str]) -> None:
     bucket, key = split(folder)
     objects = [{"Key": f"{key}/{name}"} for name in names]
     for first in range(0, len(objects), _DELETED_AT_ONCE):
-        with _translated(folder):
+        with translated(folder):
             batch = {"Objects": objects[first : first + _DELETED_AT_ONCE], "Quiet": True}
-            refused = _connection()[0].delete_objects(Bucket=bucket, Delete=batch).get("Errors")
+            refused = connection().client.delete_objects(Bucket=bucket, Delete=batch).get("Errors")
         if refused:
             raise OSError(errno.EIO, f"cannot delete {refused[0]['Key']}: {refused[0]['Code']}", folder)

@@ -31,6 +31,12 @@ class Lease:
             tag = now
         if not self._claim(tag):
             raise ValuationError(f"another run is writing {self._out}")
+        if not self._conditions_hold():
+            s3.delete(self._work, [LOCK])
+            raise ValuationError(
+                f"cannot write {self._out}: the server ignores conditional writes (If-None-Match, If-Match),"
+                " which keep two runs apart; upgrade it, or write to a disk and copy the result"
+            )
         threading.Thread(target=self._keep, daemon=True).start()
         return self
 
@@ -56,6 +62,17 @@ class Lease:
         if not self.renew():
             raise ValuationError(f"another run has taken over {self._out} while this one stood still")
 
+    def _conditions_hold(self) -> bool:
+        """A server that ignores the condition on a write would give the lease to every run that asks."""
+        for false_claim in (None, f'"{uuid.uuid4().hex}"'):  # that there is no lock; that it is another
+            with contextlib.suppress(FileExistsError):
+                self._write(false_claim)
+                return False
+        return True
+
+    def _write(self, tag: str | None) -> None:
+        s3.put_over(self._url, self._holder + uuid.uuid4().hex.encode(), tag)
+
     def _keep(self) -> None:
         while not self._over.wait(RENEWAL_SECONDS):
             with contextlib.suppress(OSError):  # the next renewal may get through
@@ -70,7 +87,7 @@ class Lease:
 
     def _claim(self, tag: str | None) -> bool:
         try:
-            s3.put_over(self._url, self._holder + uuid.uuid4().hex.encode(), tag)
+            self._write(tag)
         except (FileExistsError, FileNotFoundError):
             return self._state()[0]  # a request that was sent twice collides with itself
         return True
