@@ -211,4 +211,6 @@ def copy_to_parquet(
 
 
 def _unreadable(path: str, error: BaseException) -> ValuationError:
+    if isinstance(error, OSError) and storage.is_remote(path):
+        return ValuationError(f"{path}: cannot be downloaded: {error.strerror or cause(error)}")
     return ValuationError(f"{path}: cannot be read as Parquet; is it damaged or cut short? {cause(error)}")
