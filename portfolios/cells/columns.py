@@ -8,6 +8,7 @@ import polars as pl
 from portfolios.cells.codes import recode
 from portfolios.cells.dates import DateFormat, parse_dates
 from portfolios.cells.numbers import NumberFormat, parse_numbers, scaled
+from portfolios.cells.timestamps import stored_dates
 from portfolios.columns import schema
 from portfolios.columns.layout import Rule
 
@@ -29,6 +30,7 @@ class Reading:
     numbers: NumberFormat = field(default_factory=NumberFormat)
     dates: DateFormat = field(default_factory=DateFormat)
     plain: bool = field(default=True, compare=False)  # any part of the column would be read the same way
+    warnings: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Parsed(NamedTuple):
@@ -93,7 +95,7 @@ def _parse(cells: pl.Series, typed: pl.Series | None, reading: Reading) -> Parse
         values = _ids(cells, typed)
     elif reading.kind == "date":
         if cells.dtype.is_temporal():
-            return Parsed(cells.dt.date(), [])
+            return Parsed(stored_dates(cells, reading.dates.time_zone, in_utc=reading.dates.in_utc), [])
         cells = _text(cells, None)
         values = parse_dates(cells, reading.dates)
     elif is_text(cells.dtype):

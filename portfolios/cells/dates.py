@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from portfolios.cells import timestamps
 from portfolios.cells.evidence import Evidence, agreed
 
 _ORDERS = ("dmy", "mdy")
@@ -24,17 +25,18 @@ _MONTH_NAMES = (
 )
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|senin|selasa|rabu|kamis|jum'?at|sabtu|minggu)[,.]? +"
-_TIME = (
-    r"(?:t|,? +|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)? ?(?:[ap]m)? ?(?:z|utc|[+-][0-9:]{2,5})?$"
-)
 _PARTS = r"^([0-9]{1,4}|[a-z]+)[-/., ]+([0-9]{1,2}|[a-z]+)[-/., ]+([0-9]{1,4})\.?$"
 # Excel's day numbers from 1906 to 2099. A smaller number may be a year, and a larger one a year and month.
 _FIRST_SERIAL, _LAST_SERIAL, _SERIAL_OF_1970 = 2300, 73050, 25569
+_SERIAL_OF_1904 = 1462
 
 
 class DateFormat(NamedTuple):
     order: str | None = None
     two_digit_years_from: int | None = None
+    time_zone: str | None = None
+    in_utc: bool = False  # the times that name no zone
+    from_1904: bool = False  # the serials
 
 
 def _iso(cells: pl.Series) -> pl.Series | None:
@@ -49,7 +51,7 @@ def _split(cells: pl.Series) -> pl.DataFrame:
         cells.str.to_lowercase()
         .str.replace_all(r"\s", " ")
         .str.replace(_WEEKDAY, "")
-        .str.replace(_TIME, "")
+        .str.replace(timestamps.TIME, "")
         .str.replace(r"([0-9])(?:st|nd|rd|th)\b", "$1")
         .str.replace(r"^([0-9]{1,2})([a-z]+)([0-9]+)$", "$1-$2-$3")
         # Eight digits: no month is 19 or 20, so the year shows which end it is at.
@@ -76,7 +78,7 @@ def _month_is_named() -> pl.Expr:
     return pl.concat_str("1", "2").str.contains("[a-z]")
 
 
-def date_signs(cells: pl.Series) -> dict[str, pl.Series]:
+def date_signs(cells: pl.Series, zone: str | None = None) -> dict[str, pl.Series]:
     if _iso(cells) is not None:
         return {"sound": cells.is_not_null()}
     distinct = cells.drop_nulls().unique()
@@ -90,7 +92,12 @@ def date_signs(cells: pl.Series) -> dict[str, pl.Series]:
         short=short,
         short_digits=short & digits,
         sound=~short.fill_null(value=False),
+        serial=pl.col("serial").is_between(_FIRST_SERIAL, _LAST_SERIAL),
     )
+    if distinct.str.contains(":", literal=True).any():
+        # The order of day and month is not known yet, and matters only to summer time.
+        days = parse_dates(distinct, DateFormat("dmy")).fill_null(parse_dates(distinct, DateFormat("mdy")))
+        signs = signs.with_columns(**timestamps.written_signs(timestamps.written_times(distinct, days), zone))
     return {sign.name: cells.is_in(distinct.filter(sign).implode()) for sign in signs if sign.any()}
 
 
@@ -123,6 +130,22 @@ def date_format(column: Evidence, file: Collection[Evidence], declared: DateForm
     )
 
 
+def date_warnings(column: Evidence, form: DateFormat) -> tuple[str, ...]:
+    warnings = []
+    if column.counts["serial"]:
+        day = parse_dates(pl.Series([column.examples["serial"][1]]), form).item()
+        warnings.append(
+            column.remark(
+                "serial",
+                f"is a number, and is taken as an Excel serial for {day}; if the file counts its days"
+                " otherwise, as SAS and Stata do from 1960, export them as dates",
+            )
+        )
+    if timestamps.are_shifted(column):
+        warnings.append(timestamps.shift_warning(column, form.time_zone))
+    return tuple(warnings)
+
+
 def parse_dates(cells: pl.Series, form: DateFormat) -> pl.Series:
     """Trimmed text as dates, with null for a cell that is not one."""
     if (dates := _iso(cells)) is not None:
@@ -134,9 +157,13 @@ def parse_dates(cells: pl.Series, form: DateFormat) -> pl.Series:
     if form.order == "ymd":
         named = pl.coalesce(_date("ymd", century), named)
     in_digits = _date(form.order, century) if form.order else pl.when(_date("dmy", None) == mdy).then(dmy)
+    days = serial - _SERIAL_OF_1970 + (_SERIAL_OF_1904 if form.from_1904 else 0)
     date = pl.coalesce(
         _date("ymd", None),
         pl.when(_month_is_named()).then(named).otherwise(in_digits),
-        pl.when(serial.is_between(_FIRST_SERIAL, _LAST_SERIAL)).then(serial - _SERIAL_OF_1970).cast(pl.Date),
+        pl.when(serial.is_between(_FIRST_SERIAL, _LAST_SERIAL)).then(days).cast(pl.Date),
     )
-    return cells.replace_strict(distinct, _split(distinct).select(date).to_series(), return_dtype=pl.Date)
+    dates = _split(distinct).select(date).to_series()
+    if form.time_zone:
+        dates = timestamps.written_dates(distinct, dates, form.time_zone, in_utc=form.in_utc)
+    return cells.replace_strict(distinct, dates, return_dtype=pl.Date)

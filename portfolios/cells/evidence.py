@@ -24,7 +24,7 @@ class Evidence:
                 self.counts[sign] += count
                 if sign not in self.examples:
                     row = shown.arg_true()[0]
-                    self.examples[sign] = first_row + row + 1, cells[row]
+                    self.examples[sign] = first_row + row + 1, str(cells[row])
 
     def shown(self, signs: Iterable[str]) -> list[str]:
         """Those of the signs that occur, the commonest first."""
@@ -34,9 +34,12 @@ class Evidence:
         row, cell = self.examples[sign]
         return f"'{cell[:50]}' in row {row}"
 
-    def doubt(self, sign: str, cause: str) -> ValuationError:
+    def remark(self, sign: str, text: str) -> str:
         row, cell = self.examples[sign]
-        return ValuationError(f"{self.source}, row {row}, column '{self.heading}': '{cell[:50]}' {cause}")
+        return f"{self.source}, row {row}, column '{self.heading}': '{cell[:50]}' {text}"
+
+    def doubt(self, sign: str, cause: str) -> ValuationError:
+        return ValuationError(self.remark(sign, cause))
 
 
 def agreed(columns: Iterable[Evidence], signs: Iterable[str]) -> list[str]:

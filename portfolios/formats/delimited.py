@@ -6,14 +6,15 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from typing import TextIO, TypeVar
 
 import polars as pl
 
-from portfolios import storage
 from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError
-from portfolios.formats.grid import SEARCHED_ROWS, Grid, find_header, headings_at, title_warnings
+from portfolios.formats import prophet
+from portfolios.formats.grid import SEARCHED_ROWS, Grid, Opener, find_header, headings_at, title_warnings
 from portfolios.formats.records import MAX_LINE, Lines, Shape, read_blocks, split_line
 
 Result = TypeVar("Result")
@@ -30,14 +31,23 @@ _WINDOWS = "cp1252"
 _MOST_WRAPS = 50
 
 
-def read_text(
-    path: str, start: bytes, known: Collection[str], layout: Layout, use: Callable[[Grid], Result]
-) -> Result:
+def certain_encoding(start: bytes, declared: str | None = None) -> str | None:
     marked = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
-    certain = marked or layout.encoding or _wide_encoding(start)
+    return marked or declared or _wide_encoding(start)
+
+
+def read_text(
+    path: str,
+    opener: Opener,
+    start: bytes,
+    known: Collection[str],
+    layout: Layout,
+    use: Callable[[Grid], Result],
+) -> Result:
+    certain = certain_encoding(start, layout.encoding)
     for encoding in [certain] if certain else ["utf-8", _WINDOWS]:
         try:
-            with io.TextIOWrapper(storage.stream(path), encoding) as file:
+            with opener() as data, io.TextIOWrapper(data, encoding) as file:
                 grid = _grid(file, path, known, layout)
                 return use(_warn_of_guess(grid, path) if encoding == _WINDOWS and not certain else grid)
         except UnicodeError:
@@ -73,6 +83,19 @@ def _warn_of_guess(grid: Grid, path: str) -> Grid:
 def _grid(file: TextIO, path: str, known: Collection[str], layout: Layout) -> Grid:
     lines = Lines(file, path)
     top = list(itertools.islice(lines, (layout.header_row or 0) + SEARCHED_ROWS))
+    if found := prophet.find_headings(top):
+        header_row, delimiter = found
+        marked = replace(
+            layout, header_row=layout.header_row or header_row, delimiter=layout.delimiter or delimiter
+        )
+        if (marked.header_row, marked.delimiter) == found:
+            grid = _delimited(lines, top, known, marked)
+            return prophet.model_points(grid, top, path, has_footer=bool(layout.footer_rows))
+    return _delimited(lines, top, known, layout)
+
+
+def _delimited(lines: Lines, top: list[str], known: Collection[str], layout: Layout) -> Grid:
+    path = lines.path
     hint = re.fullmatch(r'"?sep=([\t -~])"?[,;\t]*\s*', top[0], re.IGNORECASE) if top else None
     delimiters = layout.delimiter or (hint[1] if hint else _DELIMITERS)
     if hint:
@@ -101,6 +124,7 @@ def _grid(file: TextIO, path: str, known: Collection[str], layout: Layout) -> Gr
         lambda wanted: read_blocks(lines, shape, wanted),
         [] if layout.header_row else title_warnings(rows, header, path),
         comma_delimited=delimiter == ",",
+        name=path,
     )
 
 

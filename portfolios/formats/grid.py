@@ -2,8 +2,9 @@
 
 import functools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from types import MappingProxyType
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 import polars as pl
 
@@ -12,10 +13,13 @@ from portfolios.errors import ValuationError
 
 MAX_COLUMNS = 2000
 SEARCHED_ROWS = 100
+START_BYTES = 1024  # from which a file's form is told
 
 # Columns that a reader adds. No heading starts with a control character.
 RAGGED = "\x1fragged"  # the text of a row that does not have a cell for each heading
 TYPED = "\x1ftyped "  # before a heading: the cells of a mixed column that a workbook holds as numbers
+
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]  # gives a file's bytes from the start
 
 
 class Grid(NamedTuple):
@@ -23,8 +27,9 @@ class Grid(NamedTuple):
     blocks: Callable[[Collection[str]], Iterator[pl.DataFrame]]  # the rows that are not empty
     warnings: list[str]  # complete once the blocks have been read
     comma_delimited: bool = False
-    name: str = ""  # for messages, if the file's own is not enough
+    name: str = ""  # for messages: the file, with its sheet or member if several are read
     constants: Mapping[str, str] = MappingProxyType({})  # columns that have one value in the whole file
+    from_1904: bool = False  # a workbook that counts its days from then
 
 
 class Header(NamedTuple):

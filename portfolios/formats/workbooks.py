@@ -1,22 +1,37 @@
-"""Excel workbooks: choose the sheet, and keep each cell's own type."""
+"""Workbooks: read the chosen sheets, and keep each cell's own type."""
 
+import io
 import logging
 import re
+import struct
+import zipfile
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from xml.parsers.expat import ExpatError
 
 import fastexcel
 import polars as pl
 
 from portfolios import storage
 from portfolios.columns.layout import Layout
-from portfolios.errors import ValuationError, first_line, suggestion
-from portfolios.formats import grid
+from portfolios.errors import ValuationError, first_line
+from portfolios.formats import grid, ods, sheets, workbook_notes, xlsb, xlsx
+from portfolios.formats.compressed import DAMAGED
 from portfolios.formats.grid import Grid
-from portfolios.formats.workbook_limits import check_workbook
+from portfolios.formats.workbook_notes import BookNotes, SheetNotes, cell_name
 
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 _EXACT_WHOLE = 2.0**53
+_FULL_SHEETS = (65_536, 1_048_576)  # rows
+
+# A locked .xlsx is wrapped in the container of Excel 97. A locked .xls has a FilePass record after its first.
+_LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
+_LOCKED_XLS = re.compile(rb"\x09\x08\x10\x00\x00\x06\x05\x00.{12}(?:\x86\x00\x00\x00)?\x2f\x00", re.DOTALL)
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the records Date1904 and CalcPrecision
+
+# The reader rounds a number that it gives as text, and turns text into a number if it can. But it gives a
+# truth value only for a cell that holds a number or a truth value, which tells the two apart.
+_NUMBER_VIEWS: tuple[fastexcel.DType, ...] = ("float", "boolean")
 
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it remarks on each empty column
 
@@ -25,97 +40,143 @@ logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it remarks on each emp
 def _reading(path: str) -> Iterator[None]:
     try:
         yield
+    except ValuationError:
+        raise
     except BaseException as error:
+        faults = (fastexcel.FastExcelError, ExpatError, LookupError, OverflowError, struct.error, *DAMAGED)
         # A panic in the reader is no Exception, and its class cannot be imported.
-        if isinstance(error, fastexcel.FastExcelError) or type(error).__name__ == "PanicException":
+        if isinstance(error, faults) or type(error).__name__ == "PanicException":
             raise ValuationError(f"{path}: cannot be read as a workbook: {first_line(error)}") from None
         raise
 
 
-def read_workbook(path: str, known: Collection[str], layout: Layout) -> Grid:
-    merged = check_workbook(path)
+def read_workbook(path: str, known: Collection[str], layout: Layout) -> list[Grid]:
+    """A grid for each sheet that is read."""
+    if storage.stamp(path).size > workbook_notes.MAX_BYTES:
+        raise workbook_notes.too_large(
+            path, f"is larger than the limit of {workbook_notes.MAX_BYTES // 10**6} MB"
+        )
+    data = storage.read(path)  # given a path, the reader trusts the extension
     with _reading(path):
-        book = fastexcel.read_excel(storage.read(path))  # given a path, it trusts the extension
-        tops = {name: _top(book, name, layout) for name in _sheets(book.sheet_names, layout.sheet, path)}
-    headers = {name: grid.find_header(rows, known, layout.header_row) for name, rows in tops.items()}
-    sheet = _choose(headers, path)
-    header = headers[sheet]
-    headings = grid.headings_at(tops[sheet], header, path, layout.header_row)
+        data, notes = _inspected(data, path)
+        book = fastexcel.read_excel(data)
+        tops = [_top(book, name, layout) for name in sheets.sheets_to_see(book.sheet_names, layout, path)]
+    choices = sheets.choose(tops, known, layout, path)
+    return [
+        _grid(book, choice, notes, sheets.sheet_name(path, choice.sheet, len(choices)), layout)
+        for choice in choices
+    ]
+
+
+def _inspected(data: bytes, path: str) -> tuple[bytes, BookNotes]:
+    """The workbook as the reader should get it, and our notes on it. Refuses one that is not safe to read."""
+    if not data.startswith(b"PK"):  # Excel 97, whose sheets are small by design
+        if _LOCKED_XLSX in data or _LOCKED_XLS.search(data):
+            raise workbook_notes.locked(path)
+        return data, BookNotes(from_1904=_XLS_FROM_1904 in data)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > (most := workbook_notes.MAX_UNPACKED_BYTES):
+            raise workbook_notes.too_large(path, f"unpacks to more than the limit of {most // 10**6:,} MB")
+        parts = archive.namelist()
+        if xlsx.WORKBOOK in parts:
+            notes = xlsx.inspect(archive, path)
+            return xlsx.with_1904_kept(archive) if notes.from_1904 else data, notes
+        if xlsb.WORKBOOK in parts:
+            return data, xlsb.inspect(archive, path)
+        if ods.is_locked(archive):
+            raise workbook_notes.locked(path)
+        if ods.CONTENT in parts:
+            return data, ods.inspect(archive, path)
+    raise ValuationError(f"{path}: it is a document, but not a workbook; save the data as one or as CSV")
+
+
+def _top(book: fastexcel.ExcelReader, name: str, layout: Layout) -> sheets.Sheet:
+    rows = (layout.header_row or 0) + grid.SEARCHED_ROWS
+    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string", n_rows=rows)
+    hidden = sheet.visible != "visible"
+    if not sheet.width:
+        return sheets.Sheet(name, [], hidden=hidden)
+    top = [[cell or "" for cell in row] for row in sheet.to_polars().rows()]
+    return sheets.Sheet(name, top, sheet.selected_columns[0].absolute_index, hidden)
+
+
+def _grid(
+    book: fastexcel.ExcelReader, choice: sheets.Choice, of_book: BookNotes, name: str, layout: Layout
+) -> Grid:
+    sheet, first_row, warnings = choice.sheet, choice.first_row, list(choice.warnings)
+    notes = of_book.sheets.get(sheet.name, SheetNotes())
 
     def blocks(wanted: Collection[str]) -> Iterator[pl.DataFrame]:
-        with _reading(path):
-            text = _text(book, sheet).slice(header.row + 1)
-            numbers, truths = (
-                book.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=kind)
-                .to_polars()
-                .slice(header.row + 1)
+        with _reading(name):
+            text = _text(book, sheet, notes)
+            views = [
+                book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
                 for kind in _NUMBER_VIEWS
+            ]
+        if text.height in _FULL_SHEETS and not isinstance(layout.sheet, tuple):
+            warnings.append(
+                f"{name}: the sheet '{sheet.name}' ends at row {text.height:,}, where Excel cuts data off;"
+                " check that no rows are missing"
             )
+        # The last rows may hold only errors that the reader does not see.
+        views = [pl.concat([view, view.clear(text.height - view.height)]) for view in views]
+        text, numbers, truths = (view.slice(first_row) for view in (text, *views))
         filled = text.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
-        columns = [
-            column
-            for place, heading in enumerate(headings)
-            if heading in wanted
-            for column in _column(
-                heading, *(view.to_series(place).filter(filled) for view in (text, numbers, truths))
-            )
-        ]
-        yield pl.DataFrame(columns)
-
-    warnings = [] if layout.header_row else grid.title_warnings(tops[sheet], header, path)
-    if below := [cells for last_row, cells in merged.items() if last_row > header.row + 1]:
-        warnings.append(f"{path}: merged cells, such as {below[0]}, count as empty below their first row")
-    return Grid(headings, blocks, warnings)
-
-
-# The reader rounds a number that it gives as text, and turns text into a number if it can. But it gives a
-# truth value only for a cell that holds a number or a truth value, which tells the two apart.
-_NUMBER_VIEWS: tuple[fastexcel.DType, ...] = ("float", "boolean")
-
-
-def _sheets(names: list[str], declared: str | int | None, path: str) -> list[str]:
-    if declared is None:
-        return names
-    if isinstance(declared, int) and 1 <= declared <= len(names):
-        return [names[declared - 1]]
-    found = [name for name in names if name.strip().lower() == str(declared).strip().lower()]
-    if not found:
-        raise ValuationError(f"{path}: there is no sheet '{declared}'; {suggestion(str(declared), names)}")
-    return found
-
-
-def _top(book: fastexcel.ExcelReader, name: str, layout: Layout) -> list[list[str]]:
-    rows = layout.header_row or grid.SEARCHED_ROWS
-    sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string", n_rows=rows)
-    return [[cell or "" for cell in row] for row in sheet.to_polars().rows()] if sheet.width else []
-
-
-def _choose(headers: dict[str, grid.Header], path: str) -> str:
-    if not headers:
-        raise ValuationError(f"{path}: the workbook has no sheets")
-    enough = min(max(header.matches for header in headers.values()), 3)
-    likely = [name for name, header in headers.items() if header.width and header.matches >= enough]
-    if len(likely) > 1:
-        raise ValuationError(
-            f"{path}: the data could be in any of the sheets {', '.join(map(repr, likely))};"
-            f' choose with the setting sheet = "{likely[0]}"'
+        places = {place: heading for place, heading in enumerate(choice.headings) if heading in wanted}
+        read = {sheet.left + place: heading for place, heading in places.items()}
+        warnings.extend(_formula_warnings(read, first_row, notes, of_book, name))
+        yield pl.DataFrame(
+            [
+                column
+                for place, heading in places.items()
+                for column in _column(
+                    heading, *(view.to_series(place).filter(filled) for view in (text, numbers, truths))
+                )
+            ]
         )
-    return (likely or list(headers))[0]
+
+    if below := [cells for last_row, cells in notes.merged.items() if last_row >= first_row]:
+        warnings.append(f"{name}: merged cells, such as {below[0]}, count as empty below their first row")
+    return Grid(choice.headings, blocks, warnings, name=name, from_1904=of_book.from_1904)
 
 
-def _text(book: fastexcel.ExcelReader, name: str) -> pl.DataFrame:
+def _formula_warnings(
+    read: dict[int, str], first_row: int, notes: SheetNotes, of_book: BookNotes, name: str
+) -> Iterator[str]:
+    """A program that cannot calculate saves 0 for each formula. `read` has the headings by column."""
+    for column, heading in read.items():
+        row, calculated = notes.zero_formulas.get(column, -1), column in notes.calculated
+        if row >= first_row and (of_book.awaits_calculation or not calculated):
+            yield (
+                f"{name}: formulas in the column '{heading}', as in {cell_name(row, column)}, have a"
+                " saved result of 0 or nothing, and may never have been calculated; open the workbook,"
+                " recalculate and save it"
+            )
+        elif calculated and of_book.manual_calculation:
+            yield (
+                f"{name}: the column '{heading}' has formulas, but the workbook is saved without calculating;"
+                " open it, recalculate and save it"
+            )
+
+
+def _text(book: fastexcel.ExcelReader, sheet: sheets.Sheet, notes: SheetNotes) -> pl.DataFrame:
     """Each cell as text. An error such as #N/A is spelled out, as it must not pass for an empty cell."""
     cells, faults = book.load_sheet(
-        name, header_row=None, skip_rows=0, dtypes="string"
+        sheet.name, header_row=None, skip_rows=0, dtypes="string"
     ).to_arrow_with_errors()
-    columns = pl.DataFrame(cells).get_columns()
     errors: dict[int, dict[int, str]] = {}
     for fault in faults.errors if faults else ():
         row, place = fault.offset_position
         kind = found[1] if (found := re.search(r"Error\((\w+)\)", fault.detail)) else "Value"
         errors.setdefault(place, {})[row] = _ERRORS.get(kind, f"#{kind.upper()}!")
+    for (row, column), error in notes.errors.items():
+        errors.setdefault(column - sheet.left, {})[row] = error
+    frame = pl.DataFrame(cells)
+    height = max([frame.height, *(row + 1 for row, _ in notes.errors)])
+    columns = pl.concat([frame, frame.clear(height - frame.height)]).get_columns()
     for place, words in errors.items():
-        columns[place] = columns[place].scatter(list(words), list(words.values()))
+        if 0 <= place < len(columns):
+            columns[place] = columns[place].scatter(list(words), list(words.values()))
     return pl.DataFrame(columns).select(grid.trimmed(pl.all()))
 
 
@@ -137,4 +198,4 @@ def _column(heading: str, text: pl.Series, numbers: pl.Series, truths: pl.Series
 
 def _without_midnight(text: pl.Series) -> pl.Series:
     """A date cell arrives as YYYY-MM-DD and a time, so its order is never in doubt."""
-    return text.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "$1")
+    return text.str.replace(r"^(\d{4}-\d\d-\d\d)[ T]00:00:00$", "$1")

@@ -13,7 +13,7 @@ from portfolios.cells.survey import Blocks
 from portfolios.columns import schema
 from portfolios.columns.layout import Value
 from portfolios.errors import ValuationError, carrying
-from portfolios.formats.detection import read_grid
+from portfolios.formats.detection import read_grids
 from portfolios.formats.grid import Grid, letters
 from portfolios.reading.matching import match_columns
 from portfolios.reading.parquet_rows import (
@@ -31,6 +31,7 @@ from portfolios.storage.partitions import Partition
 
 _TASK_BYTES, _TASK_FILES, _TASK_OBJECTS = 1 << 22, 1000, 16
 _REPEATED_WARNINGS = 3
+_EXAMPLE = re.compile(r"row [0-9]+|'[0-9][^']*'|[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _ESSENTIAL = re.compile(r"policy_id|product|status|term|sum_assured|annuity(_.)?|(age|birth_date|sex)_.")
 _OPTIONAL = {letters(name) for name in schema.COLUMNS if not _ESSENTIAL.fullmatch(name)}
 
@@ -159,7 +160,7 @@ def _copied_files(
     path: str, folders: Sequence[Partition], wanted: Wanted, scratch: str
 ) -> list[PortfolioFile]:
     def copy(grid: Grid) -> PortfolioFile:
-        name = grid.name or path
+        name = grid.name
         constants = {**grid.constants, **_constants(folders, grid.headings, wanted)}
         headings = _headings(grid.headings, constants, wanted)
         with carrying(grid.warnings):
@@ -169,27 +170,32 @@ def _copied_files(
             rows = copy_to_parquet(name, grid.blocks(used), used, f"{scratch}/input-{uuid.uuid4().hex}")
             rows = replace(rows, count=max(rows.count - wanted.layout.footer_rows, 0), constants=constants)
             plan = plan_reading(
-                plan, rows.types, wanted, name, rows.blocks, comma_delimited=grid.comma_delimited
+                plan,
+                rows.types,
+                wanted,
+                name,
+                rows.blocks,
+                comma_delimited=grid.comma_delimited,
+                from_1904=grid.from_1904,
             )
         warnings = [*plan.warnings, *grid.warnings, *_folder_warnings(name, folders, grid.headings, plan)]
         return PortfolioFile(path, rows, plan, headings, warnings)
 
-    return [read_grid(path, wanted.known_headings, wanted.layout, copy)]
+    return read_grids(path, wanted.known_headings, wanted.layout, copy)
 
 
 def warnings_of(files: Iterable[PortfolioFile]) -> Iterator[str]:
     """The files' warnings. One that many files have in common is given once."""
-    names: dict[str, list[str]] = {}
+    by_kind: dict[str, dict[str, None]] = {}
     for file in files:
         for warning in file.warnings:
-            named = warning.startswith(file.rows.name)
-            names.setdefault(warning.removeprefix(file.rows.name), []).append(file.rows.name if named else "")
-    for text, sharing in names.items():
-        sharing = list(dict.fromkeys(sharing))
-        if len(sharing) > _REPEATED_WARNINGS:
-            yield f"{sharing[0]} and {len(sharing) - 1:,} other files{text}"
+            kind = _EXAMPLE.sub("", warning.removeprefix(file.rows.name))
+            by_kind.setdefault(kind, {})[warning] = None
+    for first, *others in by_kind.values():
+        if len(others) < _REPEATED_WARNINGS:
+            yield from (first, *others)
         else:
-            yield from (name + text for name in sharing)
+            yield f"{first} (and {len(others):,} more warnings like this)"
 
 
 def join_files(files: Sequence[PortfolioFile], wanted: Wanted) -> list[PortfolioFile]:

@@ -11,7 +11,7 @@ from portfolios import storage
 from portfolios.columns.layout import Value
 from portfolios.errors import ValuationError
 from portfolios.formats import parquet_pages
-from portfolios.formats.detection import first_bytes
+from portfolios.formats.detection import PARQUET, first_bytes
 from portfolios.formats.grid import RAGGED, TYPED, check_width
 from portfolios.reading.plan import ROW_NUMBER
 from portfolios.rows.decoding import own_categories
@@ -167,7 +167,7 @@ def with_text(frame: pl.DataFrame, headings: Iterable[str], source: str) -> pl.D
 
 def open_parquet(path: str, seen: dict[bytes, Types] | None = None) -> ParquetRows | None:
     """None if the file is not Parquet. `seen` keeps types, so Polars is asked once for many files."""
-    if not (start := first_bytes(path)).startswith((b"PAR1", b"PARE")):
+    if not (start := first_bytes(path)).startswith(PARQUET):
         return None
     seen = {} if seen is None else seen
     try:

@@ -34,8 +34,9 @@ def plan_reading(
     blocks: Blocks,
     *,
     comma_delimited: bool = False,
+    from_1904: bool = False,
 ) -> Plan:
-    """The plan with a reading for each column that needs one. Only text costs a pass over `blocks`."""
+    """The plan with a reading for each column that needs one. Only text costs a whole pass over `blocks`."""
     plan = _heed_contents(plan, types, wanted, source, blocks)
     readings, unsettled, results, faults = {}, {}, {}, []
     for name, heading in plan.headings.items():
@@ -47,7 +48,7 @@ def plan_reading(
         results[name] = _result_type(kind, dtype, rule)
         reading = Reading(kind, rule, NumberFormat(power=SCALES.get(rule.scale or "", 0)))
         if (kind == "number" and is_text(dtype)) or (
-            kind == "date" and (is_text(dtype) or dtype.is_numeric())
+            kind == "date" and (is_text(dtype) or dtype.is_numeric() or dtype == pl.Datetime)
         ):
             unsettled[name] = reading
         elif (
@@ -58,7 +59,10 @@ def plan_reading(
         ):
             readings[name] = reading
     raise_all(faults)
-    readings |= survey(source, unsettled, plan.headings, blocks, comma_delimited=comma_delimited)
+    readings |= survey(
+        source, unsettled, plan.headings, types, blocks, comma_delimited=comma_delimited, from_1904=from_1904
+    )
+    doubts = dict.fromkeys(warning for reading in readings.values() for warning in reading.warnings)
     for name, heading in plan.headings.items():
         rule = wanted.rule(name)
         settled = rule.scale or rule.formula or (name in readings and readings[name].numbers.percent)
@@ -69,6 +73,7 @@ def plan_reading(
     return replace(
         plan,
         types=results | _computed_types(plan, types, results, source),
+        warnings=(*plan.warnings, *doubts),
         readings=readings,
         words=frozenset(name for name in words if results[name] == pl.String),
         status_is_ours="status" not in wanted.named,

@@ -25,7 +25,7 @@ def find_files(patterns: Sequence[str]) -> list[str]:
             paths = [
                 path
                 for path in map(Path, matches)
-                if (path.name != "_SUCCESS" if named else _is_data(path) and not _strayed(path, pattern))
+                if (path.name != "_SUCCESS" if named else is_data(path.name) and not _strayed(path, pattern))
             ]
             found = [file for path in paths for file in _files_in(path, frozenset())]
         except OSError as error:
@@ -48,9 +48,8 @@ def _real_name(file: Path, real_folders: dict[str, str]) -> str:
     return os.path.normcase(os.path.join(real_folders[folder], name))  # noqa: PTH118
 
 
-def _is_data(path: Path) -> bool:
+def is_data(name: str) -> bool:
     """Not a hidden file, a writer's marker or checksum, or Excel's lock."""
-    name = path.name
     if name.startswith("_") and "=" in name:
         return True
     return not name.startswith((".", "_", "~$")) and not name.endswith((".crc", "$folder$", "Thumbs.db"))
@@ -58,7 +57,7 @@ def _is_data(path: Path) -> bool:
 
 def _strayed(path: Path, pattern: str) -> bool:
     """Whether a wildcard led into a folder such as _temporary, where a writer keeps unfinished files."""
-    return any(not _is_data(Path(folder)) and folder not in pattern for folder in path.parent.parts)
+    return any(not is_data(folder) and folder not in pattern for folder in path.parent.parts)
 
 
 def _files_in(path: Path, above: frozenset[Path]) -> list[Path]:
@@ -66,7 +65,7 @@ def _files_in(path: Path, above: frozenset[Path]) -> list[Path]:
         return [path]
     if (real := path.resolve()) in above:  # a link back up the tree
         return []
-    entries = filter(_is_data, sorted(path.iterdir(), key=os.path.normcase))
+    entries = sorted((entry for entry in path.iterdir() if is_data(entry.name)), key=os.path.normcase)
     return [file for entry in entries for file in _files_in(entry, above | {real})]
 
 
@@ -89,7 +88,7 @@ def _objects(pattern: str) -> list[str]:
         (parts for parts in keys if _matches(parts, wanted)), key=lambda parts: "/".join(parts[:depth])
     )
     given = len(wanted) if named else fixed.count("/")  # the folders that the user spelled out
-    found = [parts for parts in matches if all(_is_data(Path(part)) for part in parts[given:])]
+    found = [parts for parts in matches if all(is_data(part) for part in parts[given:])]
     if not found and any("_delta_log" in parts for parts in matches):
         raise ValuationError(f"{pattern}: it is a Delta table without files")
     if not found:

@@ -1,7 +1,6 @@
 """A portfolio gives the same figures from every form of file, and a broken file loses nothing unseen."""
 
 import datetime
-import gzip
 import pickle
 import subprocess
 import sys
@@ -13,7 +12,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import valuation
-from portfolios.formats import records, workbook_limits
+from portfolios.formats import records, workbook_notes
 from portfolios.reading.pieces import split
 from tests.input_files import DATE, HEADINGS, ROW, faults, run_files, run_text, workbook
 from tests.support import ENDOWMENT, TMI, TMI_TOML, frame
@@ -199,7 +198,7 @@ def test_a_policy_above_the_headings_is_not_dropped_unseen(tmp_path):
         (HEADINGS + ",x" * 2000, "2,007 columns, above the limit"),
         (f"{HEADINGS}\n1,{ROW}\n\0\0\0", "line 3: binary data"),
         (f"{HEADINGS}\n".encode() + b"\x81\x8d", "give its encoding"),
-        (gzip.compress(CSV.encode(), mtime=0), "compressed"),
+        (b"7z\xbc\xaf" + bytes(100), "unpack it first"),
         (b"PAR1" + bytes(range(100)), "cannot be read as Parquet"),
         (b"PK\x03\x04" + bytes(100), "cannot be read as a workbook"),
         (b"\xd0\xcf\x11\xe0" + bytes(100), "cannot be read as a workbook"),
@@ -249,7 +248,7 @@ def test_two_sheets_of_policies_need_a_choice(tmp_path):
     ids=["entity", "far cell", "formula", "bomb"],
 )
 def test_an_unsafe_workbook_is_refused_before_it_is_read(old, new, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook_limits, "MAX_UNPACKED_BYTES", 1_000_000)
+    monkeypatch.setattr(workbook_notes, "MAX_UNPACKED_BYTES", 1_000_000)
     with (
         zipfile.ZipFile(workbook(tmp_path / "sound", {"Data": CLEAN})) as sound,
         zipfile.ZipFile(tmp_path / "book", "w", zipfile.ZIP_DEFLATED) as changed,

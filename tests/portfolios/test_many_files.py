@@ -88,7 +88,8 @@ def test_a_damaged_file_among_many_is_named(tmp_path):
 def test_a_warning_that_many_files_share_is_given_once(tmp_path):
     folder = write_parts(tmp_path / "parts", policies(range(6), ratng_1=[2] * 6).iter_slices(1))
     (warning,) = run_files(tmp_path, folder)[2]["warnings"]
-    assert "00 and 5 other files: the column 'ratng_1' is ignored" in warning
+    assert "00: the column 'ratng_1' is ignored" in warning
+    assert "5 more" in warning
 
 
 def test_explain_finds_a_policy_in_joined_files(tmp_path, capsys):
