@@ -67,6 +67,8 @@ def files_of_run(manifest_text: str) -> set[str] | None:
     try:
         manifest = json.loads(manifest_text)
         files = {name for table in manifest["tables"].values() for name in table["files"]}
+        if archive := manifest.get("archive"):
+            files |= {*archive["portfolio"], *archive["basis"]}
         return files | {MANIFEST, REPORT} if manifest["engine"] == ENGINE else None
     except (ValueError, TypeError, KeyError, AttributeError):
         return None

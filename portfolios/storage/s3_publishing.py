@@ -32,6 +32,9 @@ class Prefix:
     def adopt(self, draft: str) -> str:
         return draft
 
+    def put(self, name: str, content: bytes) -> None:
+        storage.write(f"{self.scratch}/{name}", content)
+
     def finish(self, manifest: str) -> None:
         previous = self.check()
         with uninterrupted():

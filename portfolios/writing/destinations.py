@@ -19,6 +19,9 @@ class Destination(Protocol):
     def adopt(self, draft: str) -> str:
         """Take a file of `scratch` into the result, and return its name there."""
 
+    def put(self, name: str, content: bytes) -> None:
+        """Write a small file of the result, under this very name."""
+
     def finish(self, manifest: str) -> None: ...
 
 
@@ -28,9 +31,13 @@ class _Folder:
 
     def adopt(self, draft: str) -> str:
         target = Path(self._result, name := plain_name(draft))
-        target.parent.mkdir(exist_ok=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
         Path(self.scratch, draft).rename(target)
         return name
+
+    def put(self, name: str, content: bytes) -> None:
+        Path(self._result, name).parent.mkdir(parents=True, exist_ok=True)
+        storage.write(f"{self._result}/{name}", content)
 
     def finish(self, manifest: str) -> None:
         Path(self._result, MANIFEST).write_bytes(manifest.encode())

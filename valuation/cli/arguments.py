@@ -100,6 +100,11 @@ def parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--step", choices=("year", "month"), help="of the cash flows; default: year")
     run.add_argument(
+        "--archive",
+        action="store_true",
+        help="also keep the checked portfolio, the basis and its tables, as compare --steps needs",
+    )
+    run.add_argument(
         "--book", default="default", metavar="NAME", help="the portfolio's name in the manifest and warehouse"
     )
     run.add_argument(

@@ -33,6 +33,7 @@ def run(options: Namespace, log: Log) -> int:
         cashflows=options.cashflows,
         by=",".join(options.by),
         step=options.step,
+        archive=options.archive,
         book=options.book,
         max_rejects=options.max_rejects,
         overwrite=options.overwrite,

@@ -11,6 +11,7 @@ from portfolios.errors import ValuationError
 from portfolios.storage.publishing import ENGINE
 from valuation.binding.policies import Request
 from valuation.binding.state import STATES
+from valuation.runs.archive import ARCHIVE
 from valuation.runs.run_folder import FORMAT_VERSION
 from valuation.runs.tally import Tally
 from valuation.runs.totals import SINGLE_PAY, STATE, SUM_ASSURED, Totals
@@ -42,12 +43,16 @@ def make_manifest(
     warnings: list[str],
     timings: dict[str, float],
     layout: Mapping[str, Any] | None,
+    archived_basis: list[str],
 ) -> dict[str, Any]:
     tables: dict[str, dict[str, Any]] = {}
     for name, length in sorted(tally.files.items()):
         table = tables.setdefault(name.partition("/")[0], {"rows": 0, "files": []})
         table["rows"] += length
         table["files"].append(name)
+    archive = None
+    if archived := tables.pop(ARCHIVE, None):
+        archive = {"rows": archived["rows"], "portfolio": archived["files"], "basis": archived_basis}
     rows = {"read": tally.read, "valued": tally.valued, "rejected": tally.rejected}
     if layout and "where" in layout:
         rows["left_out"] = tally.left_out
@@ -69,6 +74,7 @@ def make_manifest(
         "rejects_by_reason": tally.rejects_by_reason(),
         "warnings": warnings + tally.warnings(),
         "tables": tables,
+        "archive": archive,
         "timings": timings,
     }
 

@@ -13,9 +13,10 @@ from portfolios.errors import ValuationError, carrying
 from portfolios.reading.pieces import split
 from portfolios.writing.destinations import destination
 from portfolios.writing.tables import PieceWriter
-from valuation.basis.model import Basis, assumptions_of
+from valuation.basis.model import Basis, assumptions_of, source_of
 from valuation.binding.policies import Request
 from valuation.engine.batch import NET_COLUMNS, figure_columns
+from valuation.runs.archive import prepare_drafts, put_basis
 from valuation.runs.limits import RejectLimit
 from valuation.runs.manifest import describe_inputs, make_manifest
 from valuation.runs.opening import BATCH_ROWS, PathLike, open_portfolio
@@ -38,6 +39,7 @@ def run(
     cashflows: bool = False,
     by: str | Iterable[str] = (),
     step: str | None = None,
+    archive: bool = False,
     book: str = "default",
     max_rejects: int | str | None = None,
     overwrite: bool = False,
@@ -60,6 +62,7 @@ def run(
     check_step(step, cashflows=cashflows)
     keep, by = kept_columns(keep), by_columns(by)
     limit = None if max_rejects is None else RejectLimit(max_rejects)
+    basis = basis if isinstance(basis, Basis) else Basis.from_toml(basis)
     assumptions = assumptions_of(basis)
     warnings = list(assumptions.warnings)
     with (
@@ -74,7 +77,9 @@ def run(
         )
         batch_rows = batch_rows or _batch_rows(request, portfolio.rows)
         opened = time.perf_counter()
-        job = Job(request, result.scratch, keep)
+        job = Job(request, result.scratch, keep, archive)
+        if archive:
+            prepare_drafts(result)
         inputs = workers.map(describe_inputs, portfolio.inputs_in_tasks())
         with progress_bar(portfolio.rows, shown=progress) as advance:
             tally = value_pieces(job, split(portfolio.files, batch_rows), workers, advance)
@@ -87,13 +92,16 @@ def run(
         described = [one for task in inputs for one in task]
         storage.check_unchanged(portfolio.stamps)
         tally.files = {result.adopt(draft): rows for draft, rows in tally.files.items()}
+        basis_files = put_basis(result, source_of(basis)) if archive else []
         now = time.perf_counter()
         timings = {
             "opening_seconds": opened - started,
             "valuing_seconds": now - opened,
             "total_seconds": now - started,
         }
-        manifest = make_manifest(request, tally, book, described, warnings, timings, portfolio.layout)
+        manifest = make_manifest(
+            request, tally, book, described, warnings, timings, portfolio.layout, basis_files
+        )
         result.finish(json.dumps(manifest, indent=2, allow_nan=False) + "\n")
     return manifest
 

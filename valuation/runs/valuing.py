@@ -16,6 +16,7 @@ from valuation.engine.batch import EVERYONE, Workings, value_batch
 from valuation.engine.figures import BatchFigures
 from valuation.methods.gross import SHOCKED_COLUMNS
 from valuation.methods.schedule import schedule
+from valuation.runs.archive import PORTFOLIO, checked_rows
 from valuation.runs.bundles import Bundle, collect
 from valuation.runs.cashflows import Cashflows
 from valuation.runs.duplicates import Dealt, Search, addressees
@@ -32,6 +33,7 @@ class Job:
     request: Request
     folder: str | None  # for drafts of the result's files; None: nothing is written
     keep: tuple[str, ...] = ()  # the portfolio's columns that the policies table has too
+    archive: bool = False
 
 
 def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> tuple[Tally, pl.Series]:
@@ -42,9 +44,8 @@ def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> 
         ids.reject_duplicates(batch, duplicates)
 
     groups = groups_of(batch, request) if request.by or request.cashflows else None
-    batch.kept = batch.kept.drop(
-        (name for name in request.by if name not in ("policy_id", *job.keep)), strict=False
-    )
+    passed_through, only_grouping = batch.kept, set(request.by) - {"policy_id", *job.keep}
+    batch.kept = passed_through.drop(only_grouping, strict=False)
     tally.cashflows = Cashflows(request) if request.cashflows else None
 
     def on_group(workings: Workings) -> None:
@@ -65,6 +66,8 @@ def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> 
         writer.write("rejects", rejects)
         writer.write("survivors", _survivor_table(figures))
         writer.write("sensitivities", _sensitivity_table(figures))
+        if job.archive:
+            writer.write(PORTFOLIO, checked_rows(batch, passed_through, request.basis))
         tally.files = writer.close()
     return tally, batch.frame["policy_id"]
 
@@ -97,7 +100,8 @@ def value_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, advance: A
     large_sums = job.request.by or job.request.cashflows
     tallies = _after_search if large_sums else _before_search
     total = Tally()
-    for tally in tallies(workers.share(job), workers.share(pieces), search, workers, advance):
+    numbers = range(len(pieces))
+    for tally in tallies(workers.share(job), workers.share(pieces), numbers, search, workers, advance):
         total.merge(tally)
         if job.request.by:
             check_group_count(total.totals.group_count(), job.request)
@@ -105,12 +109,12 @@ def value_pieces(job: Job, pieces: Sequence[Piece], workers: Workers, advance: A
 
 
 def _before_search(
-    job: Shared[Job], pieces: Pieces, search: Search, workers: Workers, advance: Advance
+    job: Shared[Job], pieces: Pieces, numbers: range, search: Search, workers: Workers, advance: Advance
 ) -> Iterator[Tally]:
     """Duplicates are rare, so each piece is first valued as if there were none."""
     tallies, hashes = [], []
     first = functools.partial(_value_first, job, pieces, search)
-    for tally, dealt in workers.map(first, range(len(pieces()))):
+    for tally, dealt in workers.map(first, numbers):
         tallies.append(tally)
         hashes.append(dealt)
         advance(tally.read)
@@ -123,10 +127,9 @@ def _before_search(
 
 
 def _after_search(
-    job: Shared[Job], pieces: Pieces, search: Search, workers: Workers, advance: Advance
+    job: Shared[Job], pieces: Pieces, numbers: range, search: Search, workers: Workers, advance: Advance
 ) -> Iterator[Tally]:
     """The ids are read on their own first, so each piece is valued once."""
-    numbers = range(len(pieces()))
     hashes = list(workers.map(functools.partial(_hash_ids, pieces, search), numbers))
     duplicates = workers.share(search.duplicates(pieces, hashes, workers))
     for tally in workers.map(functools.partial(_value_knowing, job, pieces, duplicates), numbers):

@@ -46,6 +46,8 @@ def assert_same(out, expected):
     )
     assert ours == theirs
     listed = {name for entry in ours["tables"].values() for name in entry["files"]}
+    if archive := ours["archive"]:
+        listed |= {*archive["portfolio"], *archive["basis"]}
     found = {path.relative_to(out).as_posix() for path in Path(out).rglob("*") if path.is_file()}
     assert found == listed | {"manifest.json"}
     for name in listed:
@@ -77,6 +79,7 @@ def test_every_table_equals_the_local_one(cluster, tmp_path, monkeypatch):
     basis = valuation.Basis.from_dict(FULL | own)
     Path("q.csv").unlink()  # so the table has to travel
     options = {"schedule": True, "cashflows": True, "keep": "region", "batch_rows": 64}
+    options |= {"by": "region,sex_1", "archive": True}
 
     valuation.run("in", basis, "local", **options)
     with monkeypatch.context() as patch:  # the client opens no portfolio, and sees no id or hash

@@ -18,6 +18,7 @@ from tests.servers import HOST, SECRETS, LocalCluster, deaf_port, s3_server
 from tests.support import ENDOWMENT, TMI, command, frame, table
 from tests.warehouses import Warehouse
 from valuation.basis.model import assumptions_of
+from valuation.runs.archive import Archive
 from valuation.runs.opening import open_portfolio
 from valuation.runs.run_folder import StoredRun
 
@@ -57,6 +58,8 @@ class Bucket:
         """The run in out/, which must be all that there is."""
         run = StoredRun.open(self / "out")
         listed = {name for entry in run.manifest["tables"].values() for name in entry["files"]}
+        if archive := run.manifest["archive"]:
+            listed |= {*archive["portfolio"], *archive["basis"]}
         assert set(self.objects()) == {f"out/{name}" for name in (*listed, "manifest.json")}
         return run
 
@@ -86,6 +89,7 @@ def test_s3_with_and_without_a_cluster_equals_the_disk(bucket, tmp_path, monkeyp
         (tmp_path / key).parent.mkdir(parents=True)
         bucket.client.download_file(bucket.name, key, key)
     options = {"schedule": True, "cashflows": True, "keep": "to", "batch_rows": 9, "overwrite": True}
+    options |= {"by": "to", "archive": True}
     valuation.run("in", BASIS, "local", **options)
     expected = StoredRun.open("local")
     assert set(expected.scan("policies").collect()["to"]) == {"a/b c+#?é", "x"}
@@ -101,6 +105,9 @@ def test_s3_with_and_without_a_cluster_equals_the_disk(bucket, tmp_path, monkeyp
             assert run.manifest["inputs"] == [
                 one | {"path": bucket / one["path"]} for one in expected.manifest["inputs"]
             ]
+            archive = Archive.open(run)
+            again = valuation.value(archive.scan(), archive.basis)
+            assert_frame_equal(again, expected.scan("policies").drop("to").collect(), check_exact=True)
             assert "dummy" not in json.dumps(run.manifest)
 
 
