@@ -5,6 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 CONTINUOUS = 0
+NO_STATUS = "(no status)"
+
+_STATUS_START = re.compile(
+    r"[(\s]*(not|joint|last|at_least|exactly|status|0*[0-9]{1,2}(\s|\)|$)|[a-z][a-z0-9_]*_[1-6]\b)"
+)
 
 _SEXES = {
     **dict.fromkeys(("m", "male", "man", "l", "pria", "laki-laki", "laki laki", "lakilaki"), "male"),
@@ -90,6 +95,11 @@ def standing(word: str) -> str:
 
 def standing_or_none(word: str) -> str | None:
     return _STANDINGS.get(_letters(word))
+
+
+def status(word: str) -> str:
+    """The word, or NO_STATUS for all that do not even start as one, so that they share one fault."""
+    return word if _STATUS_START.match(word) else NO_STATUS
 
 
 def speaks_of_lives(word: str) -> bool:

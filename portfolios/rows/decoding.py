@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar, cast
+from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import DTypeLike, NDArray
 
 from portfolios.columns import schema, vocabulary
 from portfolios.columns.formulas import Formula, FormulaError
@@ -13,8 +14,12 @@ from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from portfolios.rows.batch import Batch
 
 Meaning = TypeVar("Meaning")
-Numbers = Any  # an array with a float for each row, or one NumPy float for all rows
+# Each is an array with a value for each row, or one NumPy value for all rows.
+Numbers: TypeAlias = Any
+Flags: TypeAlias = Any
+Codes: TypeAlias = Any
 
+_FEW_WORDS = 256
 _MONTH_SLACK = 0.001  # of a month, so that 2.5833 years are 31 months
 _BELOW = {0: "is negative", 1 / 12: "is below 1 month"}
 _MACHINE_INTEGERS = (pl.Int64, pl.Int32, pl.Int16, pl.Int8, pl.UInt64, pl.UInt32, pl.UInt16, pl.UInt8)
@@ -28,10 +33,10 @@ _FIRST_DAY, _LAST_DAY = (
 class Words(Generic[Meaning]):
     """A column of few distinct values. The last meaning is that of a null; an absent column has one code."""
 
-    codes: Any
+    codes: Codes
     meanings: list[Meaning | None]
 
-    def map(self, function: Callable[[Meaning | None], Any], dtype: Any) -> Any:
+    def map(self, function: Callable[[Meaning | None], object], dtype: DTypeLike) -> Any:
         """function(meaning) for each row; a single value if that is the same for every meaning."""
         table = np.array([function(meaning) for meaning in self.meanings], dtype)
         return table[0] if (table == table[0]).all() else table.take(self.codes)
@@ -62,8 +67,8 @@ class Decoded:
             years: months for years, months in schema.IN_MONTHS.items() if months in self._present
         }
         batch.stand_ins = self._in_months
-        self._numbers: dict[str, Any] = {}
-        self._flags: dict[str, Any] = {}
+        self._numbers: dict[str, Numbers] = {}
+        self._flags: dict[str, Flags] = {}
         self._words: dict[tuple[str, object], Words[Any]] = {}
 
     def has(self, name: str) -> bool:
@@ -80,11 +85,11 @@ class Decoded:
             return False
         return not self.has(name) or self._present[name].dtype.is_integer()
 
-    def given(self, name: str) -> Any:
+    def given(self, name: str) -> Flags:
         """Whether each cell of a column of numbers or dates is filled."""
         return np.True_ if self.is_full(name) else ~np.isnan(self.number(name))
 
-    def number(self, name: str) -> Any:
+    def number(self, name: str) -> Numbers:
         if not self.has(name):
             return np.float64("nan")
         if name not in self._numbers:
@@ -108,13 +113,13 @@ class Decoded:
             raise FormulaError("gives a date, where a number is needed")
         return values.cast(pl.Float64, strict=False).fill_null(float("nan")).to_numpy()
 
-    def number_or(self, name: str, default: Any) -> Any:
+    def number_or(self, name: str, default: Numbers) -> Numbers:
         if not self.has(name):
             return default
         values = self.number(name)
         return values if self.is_full(name) else np.where(np.isnan(values), default, values)
 
-    def flag(self, name: str, *, default: bool) -> Any:
+    def flag(self, name: str, *, default: bool) -> Flags:
         if name not in self._flags:
             if self.has(name) and self._present[name].dtype == pl.Boolean:
                 self._flags[name] = self._present[name].fill_null(default).to_numpy()
@@ -166,9 +171,9 @@ class Decoded:
         if any(faults):
             faulty = np.array([fault is not None for fault in faults]).take(codes)
             self.batch.reject_cells(faulty, name, pl.Series(faults, dtype=pl.String).gather(codes[faulty]))
-        return Words(codes, meanings)
+        return _merged(codes, meanings) if len(meanings) > _FEW_WORDS else Words(codes, meanings)
 
-    def _number(self, series: pl.Series) -> Any:
+    def _number(self, series: pl.Series) -> Numbers:
         name, reject = series.name, self.batch.reject_cells
         low, high, in_months = schema.NUMBERS.get(name, schema.ANY_NUMBER)
         exact = series.dtype.is_integer()
@@ -204,7 +209,7 @@ class Decoded:
         self.batch.reject_cells(uneven, name, "must be a whole number of months, written in years")
         return months / 12
 
-    def _date(self, series: pl.Series) -> Any:
+    def _date(self, series: pl.Series) -> Numbers:
         floats = series.to_physical().cast(pl.Float32)  # exact for every day of the years allowed
         days = (floats.fill_null(float("nan")) if floats.has_nulls() else floats).to_numpy()
         if np.fmin.reduce(days) < _FIRST_DAY or np.fmax.reduce(days) > _LAST_DAY:
@@ -214,11 +219,25 @@ class Decoded:
         return days
 
 
+def _merged(codes: Codes, meanings: list[Meaning | None]) -> Words[Meaning]:
+    """One code for each meaning, so that a column of names mapped by mistake makes no group for each name."""
+    distinct: list[Meaning | None] = []
+    places: dict[object, int] = {}
+    new_codes = []
+    for meaning in meanings[:-1]:
+        key = meaning if isinstance(meaning, str) else id(meaning)
+        if key not in places:
+            places[key] = len(distinct)
+            distinct.append(meaning)
+        new_codes.append(places[key])
+    return Words(np.array([*new_codes, len(distinct)]).take(codes), [*distinct, None])
+
+
 def _within(integers: pl.Series, low: float, high: float) -> bool:
     return low <= cast(int, integers.min()) and cast(int, integers.max()) <= high
 
 
-def _whole_years(series: pl.Series) -> Any:
+def _whole_years(series: pl.Series) -> NDArray[np.float32]:
     """Exact in half the bytes. A cast would be five times slower at turning nulls into NaN."""
     signed = series if series.dtype.is_signed_integer() else series.cast(pl.Int32)
     integers = signed.fill_null(-1).to_numpy().astype(np.int32)
@@ -236,7 +255,7 @@ def _as_floats(series: pl.Series) -> pl.Series:
     return floats
 
 
-def _encode(series: pl.Series) -> tuple[Any, list[str]]:
+def _encode(series: pl.Series) -> tuple[Codes, list[str]]:
     """A code for each row, and the words that the codes stand for. A null has the code after the last."""
     if series.dtype.is_numeric():
         series = series.cast(pl.Float64)

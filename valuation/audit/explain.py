@@ -41,8 +41,8 @@ def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
     places, left_out = [], 0
     for piece in pieces:
         batch = piece.read("policy_id")
-        rows = (batch.frame["policy_id"].cast(pl.String) == policy_id).arg_true().head(2).cast(pl.Int64)
-        places += [piece.row(int(place)) for place in batch.place_read(rows.to_numpy())]
+        found = (batch.frame["policy_id"].cast(pl.String) == policy_id).arg_true().head(2).cast(pl.Int64)
+        places += [piece.row(int(place)) for place in batch.place_read(found.to_numpy())]
         left_out += batch.left_out
     if not places:
         among = " among the rows that the layout's where lets in" if left_out else ""

@@ -95,7 +95,10 @@ def _check_cells(columns: Decoded, basis: Assumptions) -> None:
 def find_product(products: Mapping[str, Product], word: str) -> Product:
     product = products.get(word) or products.get(schema.column_name(word))
     if product is None:
-        raise ValueError(f"is not a known product; {suggestion(word, products)}")
+        raise ValueError(
+            f"is not a known product; {suggestion(word, products)}"
+            " (a layout's codes can map it to one, or the basis can define it under [products])"
+        )
     return product
 
 
@@ -107,8 +110,8 @@ def _other_fields(columns: Decoded) -> list[Words[Any]]:
 
     return [
         Words(_count_lives(columns), list(range(schema.MAX_LIVES + 1))),
-        columns.words("status", str),
-        columns.words("premium_status", str),
+        columns.words("status", vocabulary.status),
+        columns.words("premium_status", vocabulary.status),
         columns.words("premium_frequency", vocabulary.frequency),
         columns.words("annuity_frequency", vocabulary.frequency),
         columns.words("annuity_timing", vocabulary.annuity_timing),

@@ -6,6 +6,8 @@ import sys
 from datetime import UTC, datetime
 from typing import TextIO
 
+from portfolios.errors import printable
+
 
 class Log:
     def __init__(self, form: str) -> None:
@@ -27,7 +29,9 @@ class Log:
         if self.as_json:
             self._write(level, event, {"message": message})
         else:
-            show(f"{level}: {message}", sys.stderr)
+            # Only our own further lines are indented, so a user's text cannot pass for a new message.
+            lines = map(printable, message.split("\n  "))
+            show(f"{level}: " + "\n  ".join(lines), sys.stderr)
 
     def _write(self, level: str, event: str, fields: dict[str, object]) -> None:
         time = datetime.now(UTC).isoformat(timespec="milliseconds")
@@ -37,6 +41,6 @@ class Log:
 def show(text: str, stream: TextIO | None = None) -> None:
     """Print. A closed pipe or a narrow encoding must not change the exit status of work that is done."""
     stream = stream or sys.stdout
-    encoding = stream.encoding or "utf-8"
+    encoding, text = stream.encoding or "utf-8", printable(text, lines=True)
     with contextlib.suppress(OSError):
         print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolios.columns.schema import MAX_LIVES
+from portfolios.columns.vocabulary import NO_STATUS
 
 MAX_LENGTH = 2000
 MAX_NESTING = 50
@@ -103,6 +104,11 @@ def parse_status(text: str, lives: int, names: Mapping[str, Status] | None = Non
     """Read a status on so many lives, or raise ValueError. `names` adds words that stand for statuses."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"is longer than the limit of {MAX_LENGTH} characters")
+    if text == NO_STATUS:
+        raise ValueError(
+            f"has an unknown word: it says which lives must be alive, as {_FORMS}."
+            " Whether a policy is in force belongs in the column standing, which a layout can map"
+        )
     text = re.sub(r"last[ -]survivor", "last_survivor", text.lower())
     parser = _Parser(re.findall(r"[0-9]+|\w+|\S", text), lives, names or {})
     status = parser.either(0)

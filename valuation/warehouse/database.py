@@ -86,11 +86,18 @@ def sql_type(dtype: pl.DataType) -> str | None:
     return next((name for name, known in DTYPES.items() if dtype == known), None)
 
 
+def floats_as_text(run: StoredRun, table: str, columns: Columns) -> list[str]:
+    stored = run.scan(table).collect_schema()
+    return [name for name, kind in columns.items() if kind == TEXT and stored[name].is_float()]
+
+
 def batches(run: StoredRun, table: str, columns: Columns) -> Iterator[pl.DataFrame]:
     """What `append_run` copies, a little at a time."""
     rows = run.scan(table).select(
         pl.selectors.by_name(name).cast(DTYPES[kind]) for name, kind in columns.items()
     )
+    if spelled := floats_as_text(run, table, columns):  # so that 12.0 joins the 12 of earlier runs
+        rows = rows.with_columns(pl.selectors.by_name(spelled).as_expr().str.strip_suffix(".0"))
     try:
         for batch in rows.collect_batches(chunk_size=_BATCH_ROWS):
             yield batch.with_columns(run_id=pl.lit(run.manifest["run_id"]))

@@ -23,6 +23,7 @@ from valuation.warehouse.database import (
     Columns,
     DatabaseError,
     batches,
+    floats_as_text,
     literal,
     quoted,
 )
@@ -98,7 +99,10 @@ class DuckDB:
     def append_run(self, run: StoredRun, table: str, columns: Columns) -> None:
         files = [Path(file).absolute().as_posix() for file in run.files(table)]
         # DuckDB needs an extension for remote files, and takes some characters of a path for a pattern.
-        if "://" in run.folder or any(re.search(r"[*?\[\\\ud800-\udfff]", file) for file in files):
+        readable = "://" not in run.folder and not any(
+            re.search(r"[*?\[\\\ud800-\udfff]", file) for file in files
+        )
+        if not readable or floats_as_text(run, table, columns):
             for batch in batches(run, table, columns):
                 self.append(table, batch)
             return

@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from typing import Any, NoReturn
 from urllib.parse import unquote
 
+from portfolios.errors import printable
+
 _CREDENTIALS = re.compile(r"postgres(ql)?:|password\s*=|^--?password|://.*@", re.IGNORECASE | re.DOTALL)
 # A message about one option puts any value that it repeats in quotes.
 _QUOTES_NOTHING = re.compile(r"the following arguments are required: .*|argument [\w/-]+: [^'\"]*")
@@ -45,4 +47,4 @@ class DiscreetParser(argparse.ArgumentParser):
         if self._discreet and not _QUOTES_NOTHING.fullmatch(message):
             subject = _SUBJECT.match(message)
             message = f"{subject[0] if subject else 'wrong usage'} (not shown, in case of a password)"
-        super().error(message)
+        super().error(printable(message))

@@ -154,4 +154,7 @@ def _fits(column: pl.LazyFrame, kind: str, held: str) -> bool:
         return bool(
             column.select(pl.all().is_between(-_EXACT_IN_FLOAT, _EXACT_IN_FLOAT).all()).collect().item()
         )
-    return (kind, held) == (INTEGER, TEXT)
+    if (kind, held) == (FLOAT, INTEGER):
+        whole = (pl.all() == pl.all().floor()) & pl.all().is_between(-_EXACT_IN_FLOAT, _EXACT_IN_FLOAT)
+        return bool(column.select(whole.all()).collect().item())
+    return held == TEXT and kind in (INTEGER, FLOAT, "date")

@@ -123,7 +123,8 @@ def test_later_columns_reach_the_table_and_its_view(warehouse, make_run):
 
 
 @pytest.mark.parametrize(
-    ("first", "later", "stored"), [("north", 12, "12"), (0.5, 2**53, 2.0**53), (DAY, None, None)]
+    ("first", "later", "stored"),
+    [("north", 12, "12"), ("north", 12.0, "12"), (12, 13.0, 13), (0.5, 2**53, 2.0**53), (DAY, None, None)],
 )
 def test_a_column_of_another_type_loads_if_nothing_is_lost(warehouse, make_run, first, later, stored):
     warehouse.load(make_run({"branch": first}, keep="branch"))
