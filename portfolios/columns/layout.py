@@ -168,6 +168,14 @@ def read_layout(path: Path) -> Layout:
     return Layout(**keys, columns=rules, formulas=ordered, content=_for_json(content))
 
 
+def file_layout(keys: Mapping[str, Any]) -> Layout:
+    """A layout from the keys that stand beside a file in a basis."""
+    faults: list[str] = []
+    sound = _checked(keys, _FILE_KEYS, "", faults)
+    raise_all(faults)
+    return Layout(**sound)
+
+
 def _checked(
     data: Mapping[str, Any], known: Mapping[str, _Check], where: str, faults: list[str]
 ) -> dict[str, Any]:

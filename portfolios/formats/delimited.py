@@ -44,12 +44,19 @@ def read_text(
     layout: Layout,
     use: Callable[[Grid], Result],
 ) -> Result:
-    certain = certain_encoding(start, layout.encoding)
+    def read(file: TextIO, is_guess: bool) -> Result:
+        grid = _grid(file, path, known, layout)
+        return use(_warn_of_guess(grid, path) if is_guess else grid)
+
+    return decoded(path, opener, certain_encoding(start, layout.encoding), read)
+
+
+def decoded(path: str, opener: Opener, certain: str | None, read: Callable[[TextIO, bool], Result]) -> Result:
+    """read(file, whether its encoding is a guess), in the first encoding that the text is found to have."""
     for encoding in [certain] if certain else ["utf-8", _WINDOWS]:
         try:
             with opener() as data, io.TextIOWrapper(data, encoding) as file:
-                grid = _grid(file, path, known, layout)
-                return use(_warn_of_guess(grid, path) if encoding == _WINDOWS and not certain else grid)
+                return read(file, encoding == _WINDOWS and not certain)
         except UnicodeError:
             continue
     raise ValuationError(

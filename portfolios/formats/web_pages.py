@@ -105,6 +105,28 @@ def _span(written: str | None) -> int:
 
 def read_page(name: str, opener: Opener, start: bytes, known: Collection[str], layout: Layout) -> list[Grid]:
     """The page's tables count as sheets named 1, 2 and so on."""
+    tables = _tables(name, opener, start, layout)
+    tops = [
+        sheets.Sheet(
+            number, _filled_out(tables[number].rows)[: (layout.header_row or 0) + grid.SEARCHED_ROWS]
+        )
+        for number in sheets.sheets_to_see(list(tables), layout, name)
+    ]
+    choices = sheets.choose(tops, known, layout, name)
+    return [
+        _grid(tables[choice.sheet.name], choice, sheets.sheet_name(name, choice.sheet, len(choices)), layout)
+        for choice in choices
+    ]
+
+
+def whole_tables(name: str, opener: Opener, start: bytes, layout: Layout) -> dict[str, list[list[str]]]:
+    """The rows of the tables that the layout names, or else of all, without a search for headings."""
+    tables = _tables(name, opener, start, layout)
+    named = sheets.named_sheets(list(tables), layout, name)
+    return {number: tables[number].rows for number in named or tables}
+
+
+def _tables(name: str, opener: Opener, start: bytes, layout: Layout) -> dict[str, _Table]:
     with opener() as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
@@ -128,17 +150,7 @@ def read_page(name: str, opener: Opener, start: bytes, known: Collection[str], l
         )
     if sum(len(table.rows) * max(map(len, table.rows), default=0) for table in tables.values()) > MAX_CELLS:
         raise _too_large(name)
-    tops = [
-        sheets.Sheet(
-            number, _filled_out(tables[number].rows)[: (layout.header_row or 0) + grid.SEARCHED_ROWS]
-        )
-        for number in sheets.sheets_to_see(list(tables), layout, name)
-    ]
-    choices = sheets.choose(tops, known, layout, name)
-    return [
-        _grid(tables[choice.sheet.name], choice, sheets.sheet_name(name, choice.sheet, len(choices)), layout)
-        for choice in choices
-    ]
+    return tables
 
 
 def _decoded(data: bytes, certain: str | None, name: str) -> str:

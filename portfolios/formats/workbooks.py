@@ -5,8 +5,9 @@ import logging
 import re
 import struct
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 from xml.parsers.expat import ExpatError
 
 import fastexcel
@@ -36,6 +37,13 @@ _NUMBER_VIEWS: tuple[fastexcel.DType, ...] = ("float", "boolean")
 logging.getLogger("fastexcel").setLevel(logging.ERROR)  # it remarks on each empty column
 
 
+class WholeSheet(NamedTuple):
+    name: str
+    rows: Sequence[Sequence[str | float]]  # from A1, with "" for an empty cell
+    hidden: bool
+    warnings: dict[int, list[str]]  # by column
+
+
 @contextmanager
 def _reading(path: str) -> Iterator[None]:
     try:
@@ -52,6 +60,44 @@ def _reading(path: str) -> Iterator[None]:
 
 def read_workbook(path: str, known: Collection[str], layout: Layout) -> list[Grid]:
     """A grid for each sheet that is read."""
+    book, notes = _opened(path)
+    with _reading(path):
+        tops = [_top(book, name, layout) for name in sheets.sheets_to_see(book.sheet_names, layout, path)]
+    choices = sheets.choose(tops, known, layout, path)
+    return [
+        _grid(book, choice, notes, sheets.sheet_name(path, choice.sheet, len(choices)), layout)
+        for choice in choices
+    ]
+
+
+def whole_sheets(path: str, layout: Layout, most_cells: int) -> Iterator[WholeSheet]:
+    """The sheets that the layout names, or else all, without a search for headings."""
+    book, of_book = _opened(path)
+    for name in sheets.named_sheets(book.sheet_names, layout, path) or book.sheet_names:
+        notes = of_book.sheets.get(name, SheetNotes())
+        with _reading(path):
+            sheet = _top(book, name, layout)
+            if not sheet.top:
+                continue
+            text = _text(book, sheet, notes)
+            if text.height * text.width > most_cells and layout.sheet is None:
+                continue
+            if text.height * text.width > most_cells:
+                raise ValuationError(f"{path}: the sheet '{name}' has more than {most_cells:,} cells")
+            views = _number_views(book, name, text.height)
+        columns: list[list[str | float]] = [[""] * text.height] * sheet.left
+        for words, numbers, truths in zip(text, *views, strict=True):
+            typed = zip(_without_midnight(words), numbers, _typed(words, truths), strict=True)
+            columns.append([number if is_number else word or "" for word, number, is_number in typed])
+        letters = {place: cell_name(0, place)[:-1] for place in range(len(columns))}
+        doubts = {
+            place: list(_formula_warnings({place: letter}, 0, notes, of_book, path))
+            for place, letter in letters.items()
+        }
+        yield WholeSheet(name, list(zip(*columns, strict=True)), sheet.hidden, doubts)
+
+
+def _opened(path: str) -> tuple[fastexcel.ExcelReader, BookNotes]:
     if storage.stamp(path).size > workbook_notes.MAX_BYTES:
         raise workbook_notes.too_large(
             path, f"is larger than the limit of {workbook_notes.MAX_BYTES // 10**6} MB"
@@ -59,13 +105,7 @@ def read_workbook(path: str, known: Collection[str], layout: Layout) -> list[Gri
     data = storage.read(path)  # given a path, the reader trusts the extension
     with _reading(path):
         data, notes = _inspected(data, path)
-        book = fastexcel.read_excel(data)
-        tops = [_top(book, name, layout) for name in sheets.sheets_to_see(book.sheet_names, layout, path)]
-    choices = sheets.choose(tops, known, layout, path)
-    return [
-        _grid(book, choice, notes, sheets.sheet_name(path, choice.sheet, len(choices)), layout)
-        for choice in choices
-    ]
+        return fastexcel.read_excel(data), notes
 
 
 def _inspected(data: bytes, path: str) -> tuple[bytes, BookNotes]:
@@ -109,17 +149,12 @@ def _grid(
     def blocks(wanted: Collection[str]) -> Iterator[pl.DataFrame]:
         with _reading(name):
             text = _text(book, sheet, notes)
-            views = [
-                book.load_sheet(sheet.name, header_row=None, skip_rows=0, dtypes=kind).to_polars()
-                for kind in _NUMBER_VIEWS
-            ]
+            views = _number_views(book, sheet.name, text.height)
         if text.height in _FULL_SHEETS and not isinstance(layout.sheet, tuple):
             warnings.append(
                 f"{name}: the sheet '{sheet.name}' ends at row {text.height:,}, where Excel cuts data off;"
                 " check that no rows are missing"
             )
-        # The last rows may hold only errors that the reader does not see.
-        views = [pl.concat([view, view.clear(text.height - view.height)]) for view in views]
         text, numbers, truths = (view.slice(first_row) for view in (text, *views))
         filled = text.select(pl.any_horizontal(pl.all().is_not_null())).to_series()
         places = {place: heading for place, heading in enumerate(choice.headings) if heading in wanted}
@@ -138,6 +173,14 @@ def _grid(
     if below := [cells for last_row, cells in notes.merged.items() if last_row >= first_row]:
         warnings.append(f"{name}: merged cells, such as {below[0]}, count as empty below their first row")
     return Grid(choice.headings, blocks, warnings, name=name, from_1904=of_book.from_1904)
+
+
+def _number_views(book: fastexcel.ExcelReader, name: str, height: int) -> list[pl.DataFrame]:
+    views = [
+        book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind).to_polars() for kind in _NUMBER_VIEWS
+    ]
+    # The last rows may hold only errors that the reader does not see.
+    return [pl.concat([view, view.clear(height - view.height)]) for view in views]
 
 
 def _formula_warnings(
@@ -182,7 +225,7 @@ def _text(book: fastexcel.ExcelReader, sheet: sheets.Sheet, notes: SheetNotes) -
 
 def _column(heading: str, text: pl.Series, numbers: pl.Series, truths: pl.Series) -> list[pl.Series]:
     """A column of numbers, or one of text. If it has both, its numbers come beside it."""
-    typed = truths.is_not_null() & ~text.is_in(["true", "false"]).fill_null(value=False)
+    typed = _typed(text, truths)
     numbers = numbers.set(~typed, None)
     if not typed.any():
         return [_without_midnight(text).alias(heading)]
@@ -194,6 +237,10 @@ def _column(heading: str, text: pl.Series, numbers: pl.Series, truths: pl.Series
         exact.zip_with(typed, _without_midnight(text)).alias(heading),
         numbers.alias(grid.TYPED + heading),
     ]
+
+
+def _typed(text: pl.Series, truths: pl.Series) -> pl.Series:
+    return truths.is_not_null() & ~text.is_in(["true", "false"]).fill_null(value=False)
 
 
 def _without_midnight(text: pl.Series) -> pl.Series:
