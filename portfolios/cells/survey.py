@@ -10,6 +10,7 @@ from portfolios.cells.columns import Reading, is_ratio, is_small, to_parse
 from portfolios.cells.evidence import Evidence
 from portfolios.columns import schema
 from portfolios.columns.units import SCALES
+from portfolios.errors import ValuationError, raise_all
 from portfolios.formats.grid import RAGGED, TYPED
 
 Blocks = Callable[[Collection[str]], Iterable[pl.DataFrame]]
@@ -51,7 +52,14 @@ def survey(
         percent = bool(column.counts["percent"]) and (is_ratio(name) or name not in schema.NUMBERS)
         return replace(reading, numbers=numbers.NumberFormat(mark, SCALES.get(rule.scale or "", 0), percent))
 
-    return {name: settle(name, reading) for name, reading in readings.items()}
+    settled, doubts = {}, []
+    for name, reading in readings.items():
+        try:
+            settled[name] = settle(name, reading)
+        except ValuationError as doubt:
+            doubts.append(str(doubt))
+    raise_all(doubts)
+    return settled
 
 
 def _look_through(readings: Mapping[str, Reading], found: Mapping[str, Evidence], blocks: Blocks) -> None:

@@ -25,7 +25,7 @@ from portfolios.reading.parquet_rows import (
     read_together,
 )
 from portfolios.reading.plan import Plan
-from portfolios.reading.planning import plan_reading, share_types
+from portfolios.reading.planning import plan_reading, share_types, with_steady_types
 from portfolios.reading.wanted import Wanted
 from portfolios.storage.partitions import Partition
 
@@ -178,6 +178,7 @@ def _copied_files(
                 comma_delimited=grid.comma_delimited,
                 from_1904=grid.from_1904,
             )
+        plan = with_steady_types(plan, rows.stored)
         warnings = [*plan.warnings, *grid.warnings, *_folder_warnings(name, folders, grid.headings, plan)]
         return PortfolioFile(path, rows, plan, headings, warnings)
 

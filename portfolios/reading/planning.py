@@ -164,6 +164,16 @@ def _result_type(kind: Kind, dtype: pl.DataType, rule: Rule) -> pl.DataType:
     return pl.Date() if kind == "date" and dtype != pl.Null else dtype
 
 
+def with_steady_types(plan: Plan, stored: Types) -> Plan:
+    """A sheet has no integers of its own: its numbers may be whole tonight, and have fractions tomorrow."""
+    types = dict(plan.types)
+    for name, heading in plan.headings.items():
+        is_read = name != "policy_id" and name not in plan.computing.kinds and heading in stored
+        if is_read and types[name].is_numeric():
+            types[name] = pl.String() if name in (*schema.WORDS, *schema.FLAGS) else pl.Float64()
+    return replace(plan, types=types)
+
+
 def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]) -> list[Plan]:
     """Give the id and each kept column one type in all files. `headings` are all that the files have."""
     ids = [plan.types["policy_id"] for plan in plans if plan.types["policy_id"] != pl.Null]
@@ -177,5 +187,6 @@ def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]
                 f"{option}: there is no column '{name}'; {suggestion(name, sorted(headings))}"
             )
         figures = wanted.kind(name) == "number" and not any(name in plan.foreign for plan in plans)
-        shared[name] = warehouse_type(dtypes, figures=figures)
+        dated = wanted.kind(name) == "date" and all(dtype == pl.Null for dtype in dtypes)
+        shared[name] = pl.Date() if dated else warehouse_type(dtypes, figures=figures)
     return [replace(plan, types=shared) for plan in plans]

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import valuation
 from portfolios.columns.layout import read_layout
-from tests.input_files import faults, run_files, run_text, with_columns
+from tests.input_files import faults, run_files, run_text, with_columns, workbook
 from tests.support import ENDOWMENT, ROOT, TMI, frame, shared
 from valuation import ValuationError
 
@@ -133,3 +133,14 @@ def test_a_code_page_in_a_toml_file_matters_only_outside_comments(tmp_path):
     (tmp_path / "a").write_bytes('sheet = "Société"'.encode("cp1252"))
     with pytest.raises(ValuationError, match="line 1: not UTF-8"):
         read_layout(tmp_path / "a")
+
+
+def test_a_kept_column_of_a_workbook_has_one_type_whatever_its_numbers(tmp_path):
+    schemas = []
+    for number, frequency in ((3, 12), (2.5, "monthly")):
+        policy = {**ENDOWMENT, "sum_assured": number, "share": number, "premium_frequency": frequency}
+        path = workbook(tmp_path / "book.xlsx", {"a": frame([policy])})
+        policies, *_ = run_files(tmp_path, path, keep="sum_assured,share,premium_frequency")
+        assert policies.select("share", "premium_frequency").row(0) == (number, str(frequency))
+        schemas.append(policies.schema)
+    assert schemas[0] == schemas[1]

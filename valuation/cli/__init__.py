@@ -7,6 +7,7 @@ from portfolios.errors import UsageError, ValuationError, first_line
 from valuation.cli import commands, process
 from valuation.cli.arguments import parser
 from valuation.cli.log import Log
+from valuation.cli.outputs import check_outputs
 
 FAILED, WRONG_USAGE = 1, 2
 
@@ -18,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if own_process:
         process.prepare(options.command, getattr(options, "threads", None))
     try:
+        check_outputs(options)
         status: int = getattr(commands, options.command)(options, log)
     except BaseException as error:  # a panic in Polars is no Exception
         if os.environ.get("VALUATION_TRACEBACK"):

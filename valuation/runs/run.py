@@ -20,6 +20,7 @@ from valuation.runs.archive import prepare_drafts, put_basis
 from valuation.runs.limits import RejectLimit
 from valuation.runs.manifest import describe_inputs, make_manifest
 from valuation.runs.opening import BATCH_ROWS, PathLike, open_portfolio
+from valuation.runs.overwriting import files_of_basis, refuse_overwriting
 from valuation.runs.progress import progress_bar
 from valuation.runs.rejections import check_rejects
 from valuation.runs.requests import by_columns, check_step, kept_columns
@@ -62,6 +63,7 @@ def run(
     check_step(step, cashflows=cashflows)
     keep, by = kept_columns(keep), by_columns(by)
     limit = None if max_rejects is None else RejectLimit(max_rejects)
+    settings = [*([] if isinstance(basis, Basis) else files_of_basis(basis)), *([layout] if layout else [])]
     basis = basis if isinstance(basis, Basis) else Basis.from_toml(basis)
     assumptions = assumptions_of(basis)
     warnings = list(assumptions.warnings)
@@ -72,6 +74,7 @@ def run(
     ):
         portfolio = open_portfolio(paths, assumptions, result.scratch, date, layout, keep, workers, by)
         warnings += portfolio.warnings
+        refuse_overwriting("--out", os.fspath(out), [*portfolio.stamps, *settings])
         request = portfolio.request._replace(
             schedule=schedule, cashflows=cashflows, step=step, sensitivities=True
         )

@@ -71,3 +71,9 @@ def test_a_run_that_fails_names_the_heading_that_was_meant(tmp_path):
     with pytest.raises(ValuationError, match="every row was rejected") as failure:
         run_text(tmp_path, with_columns(term=[20]).replace("sum_assured", "Sum Assured (Rp)"))
     assert "'Sum Assured (Rp)' is ignored; did you mean 'sum_assured'" in failure.value.warnings[0]
+
+
+def test_all_the_doubts_about_a_files_cells_are_told_together(check):
+    printed = check(with_columns(sum_assured=["1.250"], issue_date=["03/04/2020"]))
+    assert "setting decimal" in printed
+    assert "setting date_order" in printed
