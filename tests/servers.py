@@ -52,9 +52,17 @@ class LocalCluster(Processes):
             self.client = self.enter_context(Client(self.address, set_as_default=False))
             unless_started.pop_all()
 
-    def add_workers(self, count, threads=1):
+    def add_workers(self, count, threads=1, memory=0):
         expected = len(self.client.nthreads()) + count
-        options = ("--no-nanny", "--nthreads", threads, "--memory-limit", 0, "--local-directory", self.folder)
+        options = (
+            "--no-nanny",
+            "--nthreads",
+            threads,
+            "--memory-limit",
+            memory,
+            "--local-directory",
+            self.folder,
+        )
         workers = [self.start("dask", "worker", self.address, *_LOOPBACK, *options) for _ in range(count)]
         wait_until(lambda: len(self.client.nthreads()) == expected, workers[-1])
         return workers

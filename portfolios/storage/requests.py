@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from portfolios.errors import first_line
 
+Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 REQUESTS_AT_ONCE = 16
@@ -18,7 +19,7 @@ def cause(error: BaseException) -> str:
     return re.sub(r"://[^/\s]*@", "://", line)
 
 
-def overlapped(request: Callable[[Any], Result], items: Iterable[Any]) -> list[Result]:
+def overlapped(request: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Requests that mostly wait for a server, several at a time."""
     with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
         return list(pool.map(request, items))

@@ -22,6 +22,8 @@ try:
 except ImportError:
     raise missing_extra("s3://", "cluster") from None
 
+Answer = dict[str, Any]  # boto3 has no types
+
 RETRY_PAUSES = (0.1, 0.5, 2.0, 5.0)  # in seconds, after a download breaks off
 _BLOCK_BYTES = 1 << 20
 _DELETED_AT_ONCE = 1000
@@ -92,10 +94,11 @@ def translated(url: str) -> Iterator[None]:
         raise OSError(errno.EIO, cause(error).partition(":")[0], url) from None
 
 
-def _request(operation: str, url: str, **arguments: Any) -> Any:
+def _request(operation: str, url: str, **arguments: object) -> Answer:
     bucket, key = split(url)
     with translated(url):
-        return getattr(connection().client, operation)(Bucket=bucket, Key=key, **arguments)
+        answer: Answer = getattr(connection().client, operation)(Bucket=bucket, Key=key, **arguments)
+    return answer
 
 
 def size_and_tag(url: str) -> tuple[int, str]:
@@ -163,7 +166,7 @@ class _Download(io.RawIOBase):
         if answer["ETag"] != self.tag:
             raise OSError(errno.ESTALE, "it changed while it was read", self._url)
 
-    def _ask(self, stop: int | None) -> Any:
+    def _ask(self, stop: int | None) -> Answer:
         if not self._position and not stop:
             return _request("get_object", self._url)
         return _request("get_object", self._url, Range=f"bytes={self._position}-{stop - 1 if stop else ''}")

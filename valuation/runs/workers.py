@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from portfolios.errors import ValuationError
 from portfolios.storage import Stamp
@@ -18,7 +18,7 @@ class Workers(Protocol):
     count: int  # of threads
     scratch: str | None  # where tasks leave data for each other; None if they share their memory
 
-    def map(self, task: Callable[..., Result], *arguments: Iterable[Any]) -> Iterator[Result]:
+    def map(self, task: Callable[..., Result], *arguments: Iterable[object]) -> Iterator[Result]:
         """Start the tasks at once, and yield their results in order."""
 
     def share(self, value: Result) -> Shared[Result]:
@@ -45,7 +45,7 @@ class Threads:
         has_spare = 1 < self.count == allowed.cores < allowed.batches
         self._pool = ThreadPoolExecutor(self.count + has_spare)
 
-    def map(self, task: Callable[..., Result], *arguments: Iterable[Any]) -> Iterator[Result]:
+    def map(self, task: Callable[..., Result], *arguments: Iterable[object]) -> Iterator[Result]:
         return self._pool.map(task, *arguments)
 
     def share(self, value: Result) -> Shared[Result]:

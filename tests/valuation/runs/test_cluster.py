@@ -6,6 +6,7 @@ import random
 import shutil
 from pathlib import Path
 
+import cloudpickle
 import polars as pl
 import pytest
 
@@ -18,7 +19,7 @@ from tests.servers import HOST, LocalCluster, deaf_port
 from tests.support import ENDOWMENT, TMI, command, frame, manifest, table
 from tests.valuation.methods.test_gross import FULL
 from valuation.runs import cluster as client_side
-from valuation.runs import cluster_tasks
+from valuation.runs import cluster_health, cluster_tasks
 
 BASIS = valuation.Basis.from_dict(TMI)
 TABLES = {"policies", "totals", "rejects", "survivors", "schedule", "cashflows", "sensitivities"}
@@ -216,6 +217,51 @@ def test_a_worker_keeps_one_copy_of_what_is_shared(cluster, tmp_path):
         parcel = workers.share([b"x" * 10**6])
         assert len(pickle.dumps(parcel)) < 1000
         assert parcel() is pickle.loads(pickle.dumps(parcel))()
+
+
+def test_tasks_that_wait_on_a_paused_worker_go_to_another(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster_health, "STALLED_SECONDS", 0)
+    first = next(iter(cluster.client.nthreads()))
+
+    def task(number):
+        import time
+
+        import distributed
+
+        worker = distributed.get_worker()
+        if worker.address == first:
+            worker.loop.add_callback(setattr, worker, "status", distributed.Status.paused)
+            time.sleep(0.2)
+        return number
+
+    def resume(dask_worker):
+        dask_worker.status = type(dask_worker.status).running
+
+    monkeypatch.setattr(client_side.pickle, "dumps", cloudpickle.dumps)  # for the local function
+    try:
+        with client_side.Cluster(cluster.address, str(tmp_path)) as workers:
+            assert list(workers.map(task, range(8))) == list(range(8))
+            assert workers._roll.paused == [first]
+    finally:
+        cluster.client.run(resume)
+
+
+def test_a_cluster_that_is_paused_for_memory_fails_the_run(book, tmp_path_factory, monkeypatch):
+    monkeypatch.setattr(client_side, "WORKERLESS_SECONDS", 0.3)
+    with LocalCluster(tmp_path_factory.mktemp("starved")) as starved:
+        (worker,) = starved.add_workers(1, memory="20MB")
+        wait_until(lambda: "paused" in str(starved.client.scheduler_info()["workers"]), worker)
+        assert_fails("every worker .* has been paused .* short of memory", book, scheduler=starved.address)
+
+
+def test_a_scheduler_of_another_version_is_named(book, tmp_path_factory):
+    def grow_old(dask_scheduler):
+        dask_scheduler.handlers["versions"] = lambda: {"packages": {"distributed": "2023.1.0"}}
+        del dask_scheduler.handlers["identity"]  # which a client calls with arguments that it would not know
+
+    with LocalCluster(tmp_path_factory.mktemp("older")) as older:
+        older.client.run_on_scheduler(grow_old)
+        assert_fails("has Dask 2023.1.0, but this machine has", book, scheduler=older.address)
 
 
 def test_a_wrong_address(book, monkeypatch):

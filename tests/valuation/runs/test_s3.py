@@ -274,7 +274,7 @@ def test_a_run_that_stops_does_no_harm(bucket, night, tmp_path, basis_file, monk
 
 def test_a_stored_run_is_checked(bucket, night):
     bucket.client.delete_object(Bucket=bucket.name, Key=max(bucket.objects()))
-    with pytest.raises(valuation.ValuationError, match="policies cannot be read"):
+    with pytest.raises(valuation.ValuationError, match=r"the table \w+ cannot be read"):
         StoredRun.open(bucket / "out")
     with pytest.raises(valuation.ValuationError, match=r"has no manifest\.json"):
         StoredRun.open(bucket / "other")
