@@ -52,6 +52,8 @@ FLAGS = tuple(f"alive_{life}" for life in LIVES)
 DATES = ("issue_date", *(f"birth_date_{life}" for life in LIVES), *(f"death_date_{life}" for life in LIVES))
 COLUMNS = ("policy_id", *WORDS, *NUMBERS, *FLAGS, *DATES)
 
+# In a frame that was read from files: why a row's cell could not be read, so that it is still rejected.
+UNREADABLE = "unreadable_cell"
 # Portfolios have kept columns of their own under these names, which then keep their meaning where they can.
 NEWER = ("standing", *IN_MONTHS.values(), *(name for name in COLUMNS if name.startswith("death_")))
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import polars as pl
 
 from portfolios.cells.columns import Kind, Reading, is_text, parse_column
-from portfolios.columns import schema
-from portfolios.columns.formula_values import as_date, as_flag, as_number
+from portfolios.columns import schema, vocabulary
+from portfolios.columns.formula_values import as_date, as_flag, as_number, as_text
 from portfolios.columns.formulas import Cells, Formula, FormulaError
 from portfolios.columns.layout import Rule
 from portfolios.columns.layout_formulas import WHERE, label
@@ -85,6 +85,9 @@ def _result(
 ) -> Column:
     values, failed = formula.outcome({column: one.cells() for column, one in inputs.items()}, rows)
     faults = [fault._replace(rows=fault.rows & failed) for one in inputs.values() for fault in one.faults]
+    for column in schema.FREQUENCIES:
+        if column in inputs and column != name and failed.any():
+            faults += _unknown_frequencies(inputs[column].values, failed)
     shown = " ".join(formula.text.split())[:200]
     for fault in faults:  # a row is blamed on its cell, where it has a bad one
         failed &= ~fault.rows
@@ -106,4 +109,18 @@ def _result(
     unfit_rows = typed.is_null() & values.is_not_null()
     return Column(
         typed, [*faults, Fault(unfit_rows, name, f"is not a {kind}, as its formula gives it")], values
+    )
+
+
+def _unknown_frequencies(cells: pl.Series, failed: pl.Series) -> list[Fault]:
+    """A code that was never mapped is the likeliest cause of a modal premium's failure."""
+    words, unknown, reason = as_text(cells), [], ""
+    for word in words.filter(failed).drop_nulls().unique():
+        try:
+            vocabulary.frequency(word.strip().lower())
+        except ValueError as error:
+            unknown.append(word)
+            reason = str(error)
+    return (
+        [Fault(failed & words.is_in(unknown).fill_null(value=False), cells.name, reason)] if unknown else []
     )

@@ -7,6 +7,7 @@ import polars as pl
 
 from portfolios.cells.columns import parse_column
 from portfolios.cells.letters import WholeFiles, WordsByColumn, spell_out, words_in
+from portfolios.columns import schema
 from portfolios.columns.layout_formulas import WHERE
 from portfolios.formats.grid import RAGGED, TYPED
 from portfolios.reading import standings
@@ -16,6 +17,7 @@ from portfolios.reading.plan import Plan
 from portfolios.reading.wanted import INPUT
 from portfolios.rows.batch import WHOLE_ROW, Batch
 from portfolios.rows.ids import reject_missing_ids
+from portfolios.rows.unreadable import reject_noted
 
 _RAGGED = 'does not have one cell for each heading; short_rows = "pad" in a layout fills short rows'
 _UNDECIDED = "the layout's where meets an empty cell, so the row is left out"
@@ -55,12 +57,15 @@ def conform(
     as_written = pl.DataFrame(
         {name: of_chosen(cells) for name, cells in written.items() if cells is not None}
     )
+    unreadable = values.pop(schema.UNREADABLE, None)
     read_as_standing = _settle_names(values, plan)
     batch = Batch(pl.DataFrame(values), source, first_row, kept, as_written, foreign=plan.foreign)
     if chosen is not None:
         batch.places, batch.left_out = np.flatnonzero(chosen.to_numpy()), frame.height - batch.size
     notices = {_UNDECIDED: undecided, standings.READ_AS_STANDING: read_as_standing}
     batch.notices.update({notice: rows for notice, rows in notices.items() if rows})
+    if unreadable is not None:
+        reject_noted(batch, unreadable)
     for rows, name, reason in faults:
         batch.reject_cells(of_chosen(rows).to_numpy(), name, reason)
     reject_missing_ids(batch)

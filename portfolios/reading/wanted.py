@@ -33,7 +33,7 @@ class Wanted:
 
     @functools.cached_property
     def names(self) -> list[str]:
-        return list(dict.fromkeys((*schema.COLUMNS, *self.named, *self.keep)))
+        return list(dict.fromkeys((*schema.COLUMNS, schema.UNREADABLE, *self.named, *self.keep)))
 
     @functools.cached_property
     def formulas(self) -> LayoutFormulas:

@@ -20,10 +20,12 @@ class _Fault(NamedTuple):
     rows: Rows
     column: str
     reason: str | pl.Series  # for all the rows, or for each
+    cells: pl.Series | None = None  # as they were written, if the batch no longer has them
 
     def among(self, chosen: NDArray[np.bool_]) -> "_Fault":
         reason = self.reason if isinstance(self.reason, str) else self.reason.filter(chosen)
-        return _Fault(self.rows[chosen], self.column, reason)
+        cells = None if self.cells is None else self.cells.filter(chosen)
+        return _Fault(self.rows[chosen], self.column, reason, cells)
 
 
 @dataclass
@@ -58,12 +60,14 @@ class Batch:
         if np.any(faulty):
             self.reject_rows(np.flatnonzero(np.broadcast_to(faulty, self.size)), column, reason)
 
-    def reject_rows(self, rows: Rows, column: str, reason: str | pl.Series) -> None:
+    def reject_rows(
+        self, rows: Rows, column: str, reason: str | pl.Series, cells: pl.Series | None = None
+    ) -> None:
         """Reject rows by position, with one reason or with one each."""
         new = ~self.rejected[rows]
         if new.any():
             self.rejected[rows] = self.any_rejected = True
-            self._faults += self._as_given(_Fault(rows, column, reason).among(new))
+            self._faults += self._as_given(_Fault(rows, column, reason, cells).among(new))
 
     def reject_cells(self, faulty: NDArray[np.bool_], column: str, reason: str | pl.Series) -> None:
         """Reject for a cell that is wrong in itself, and so is worth telling of even in a rejected row.
@@ -79,6 +83,14 @@ class Batch:
     def rejects(self) -> pl.DataFrame | None:
         """The rejects table, in input order. Rows count from 1, without headings."""
         return self._by_file(self._table(self._faults)) if self._faults else None
+
+    def first_faults(self) -> pl.DataFrame:
+        """The column, value and reason that the rejects table gives each row; nulls if it is not rejected."""
+        read = pl.DataFrame(
+            {"row": (self.place_read(np.arange(self.size)) + self.first_row + 1).astype(np.int64)}
+        )
+        faults = read.join(self._table(self._faults), on="row", how="left", maintain_order="left")
+        return faults.select("column", "value", "reason")
 
     def further_faults(self) -> pl.DataFrame | None:
         """The other bad cells of rejected rows, in the form of the rejects table."""
@@ -119,10 +131,12 @@ class Batch:
                 "row",
                 self.frame["policy_id"].gather(rows),
                 pl.lit(column, pl.String).alias("column"),
-                self._quote(column, rows).str.slice(0, _LONGEST_VALUE).alias("value"),
+                (self._quote(column, rows) if cells is None else pl.lit(cells))
+                .str.slice(0, _LONGEST_VALUE)
+                .alias("value"),
                 pl.lit(reason).alias("reason"),
             )
-            for rows, column, reason in faults
+            for rows, column, reason, cells in faults
             if len(rows)
         ]
         return pl.concat(tables).sort("row", maintain_order=True)
