@@ -70,9 +70,8 @@ class _Walk:
             self._sheet.zero_formulas |= dict.fromkeys(self._columns, row)
         elif formula:
             self._sheet.calculated.update(self._columns)
-        if (rows := int(attributes.get("table:number-rows-spanned", 1))) > 1:
-            last = row + rows - 1
-            self._sheet.merged[last] = f"{notes.cell_name(row, column)}:{notes.cell_name(last, column)}"
+        last_row = row + int(attributes.get("table:number-rows-spanned", 1)) - 1
+        self._sheet.note_merged(row, last_row, column, column)
 
     def _note_error(self, error: str) -> None:
         self._sheet.errors |= {(row, column): error for row in self._rows for column in self._columns}

@@ -23,6 +23,10 @@ class SheetNotes:
     zero_formulas: dict[int, int] = field(default_factory=dict)  # by column: the last row whose result is 0
     calculated: set[int] = field(default_factory=set)  # the columns in which a formula has another result
 
+    def note_merged(self, top: int, bottom: int, left: int, right: int) -> None:
+        if bottom > top:
+            self.merged[bottom] = f"{cell_name(top, left)}:{cell_name(bottom, right)}"
+
 
 @dataclass
 class BookNotes:

@@ -16,7 +16,7 @@ import polars as pl
 from portfolios import storage
 from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError, first_line
-from portfolios.formats import grid, ods, sheets, workbook_notes, xlsb, xlsx
+from portfolios.formats import grid, ods, sheets, workbook_notes, xls, xlsb, xlsx
 from portfolios.formats.compressed import DAMAGED
 from portfolios.formats.grid import Grid
 from portfolios.formats.workbook_notes import BookNotes, SheetNotes, cell_name
@@ -24,11 +24,6 @@ from portfolios.formats.workbook_notes import BookNotes, SheetNotes, cell_name
 _ERRORS = {"Div0": "#DIV/0!", "NA": "#N/A", "Name": "#NAME?"}
 _EXACT_WHOLE = 2.0**53
 _FULL_SHEETS = (65_536, 1_048_576)  # rows
-
-# A locked .xlsx is wrapped in the container of Excel 97. A locked .xls has a FilePass record after its first.
-_LOCKED_XLSX = "EncryptedPackage".encode("utf-16-le")
-_LOCKED_XLS = re.compile(rb"\x09\x08\x10\x00\x00\x06\x05\x00.{12}(?:\x86\x00\x00\x00)?\x2f\x00", re.DOTALL)
-_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00\x0e\x00\x02\x00"  # the records Date1904 and CalcPrecision
 
 # The reader rounds a number that it gives as text, and turns text into a number if it can. But it gives a
 # truth value only for a cell that holds a number or a truth value, which tells the two apart.
@@ -111,9 +106,7 @@ def _opened(path: str) -> tuple[fastexcel.ExcelReader, BookNotes]:
 def _inspected(data: bytes, path: str) -> tuple[bytes, BookNotes]:
     """The workbook as the reader should get it, and our notes on it. Refuses one that is not safe to read."""
     if not data.startswith(b"PK"):  # Excel 97, whose sheets are small by design
-        if _LOCKED_XLSX in data or _LOCKED_XLS.search(data):
-            raise workbook_notes.locked(path)
-        return data, BookNotes(from_1904=_XLS_FROM_1904 in data)
+        return data, xls.inspect(data, path)
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(part.file_size for part in archive.infolist()) > (most := workbook_notes.MAX_UNPACKED_BYTES):
             raise workbook_notes.too_large(path, f"unpacks to more than the limit of {most // 10**6:,} MB")

@@ -78,8 +78,6 @@ def _inspect_sheet(data: bytes, path: str) -> SheetNotes:
             elif kind >= _FIRST_FORMULA:
                 sheet.calculated.add(column)
         elif kind == _MERGED:
-            top, bottom, left, right = struct.unpack_from("<4I", fields)
-            if bottom > top:
-                sheet.merged[bottom] = f"{notes.cell_name(top, left)}:{notes.cell_name(bottom, right)}"
+            sheet.note_merged(*struct.unpack_from("<4I", fields))
     notes.check_cells(rows * columns, path)
     return sheet

@@ -1,6 +1,9 @@
 """Workbooks: the right sheets, the right dates, and no formula taken on trust."""
 
 import datetime
+import gzip
+import struct
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -106,6 +109,17 @@ def test_a_formula_without_a_result_is_refused(cell, tmp_path):
         run_files(tmp_path, path)
 
 
+def test_an_excel_97_workbook_gets_the_same_care(tmp_path):
+    """Saved by LibreOffice, from 1904, with a hidden sheet, merged cells and =500*2 for each sum assured."""
+    sound = gzip.decompress((Path(__file__).parent / "workbook.xls.gz").read_bytes())
+    policies, _, manifest = run_text(tmp_path, sound, keep="issue_date,sum_assured")
+    assert policies.select("issue_date", "sum_assured").rows() == [(ISSUED, 1000)] * 2
+    serial, hidden, merged = manifest["warnings"]
+    assert ("serial" in serial, "hidden" in hidden, "H2:H3" in merged) == (True, True, True)
+    *_, uncalculated = run_text(tmp_path, sound.replace(struct.pack("<d", 1000), bytes(8)))[2]["warnings"]
+    assert "column 'sum_assured', as in F3" in uncalculated
+
+
 def test_a_visible_sheet_outranks_a_hidden_one(tmp_path):
     path = workbook(tmp_path / "book", {"Old": [HEADINGS, *rows(1)], "Now": [HEADINGS, *rows(2)]})
     policies, _, manifest = run_files(tmp_path, hiding(path, "Old"))
@@ -171,7 +185,7 @@ def test_a_sheet_that_excel_cut_off_gets_a_warning(tmp_path):
     ("content", "message"),
     [
         (b"\xd0\xcf\x11\xe0" + "EncryptedPackage".encode("utf-16-le"), "password"),
-        (b"\xd0\xcf\x11\xe0\x09\x08\x10\x00\x00\x06\x05\x00" + bytes(12) + b"\x2f\x00", "password"),
+        (b"\xd0\xcf\x11\xe0\x09\x08\x10\x00\x00\x06\x05\x00" + bytes(12) + b"\x2f\x00\x00\x00", "password"),
         (zipped({"META-INF/manifest.xml": "<manifest:encryption-data/>"}), "password"),
         (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "not a workbook"),
         (file_forms.ods([HEADINGS], 'table:number-rows-repeated="9000000"'), "spans more than the limit"),
