@@ -1,21 +1,52 @@
 """Payments within a policy year.
 
-With each life's deaths uniform, joint survival over a fraction u of the year is a polynomial in u.
-A pattern of payments therefore enters only through its moments: the discounted sum of payment * u^j.
+With each life's deaths uniform, joint survival over a fraction u of the year is a polynomial:
+
+    up = (1 - u q_x)(1 - u q_y)... = 1 + c_1 u + c_2 u^2 + ...
+
+So a year's payments of 1 are worth m_0 + c_1 m_1 + c_2 m_2 + ..., where the moments m_j depend on the
+pattern of payments and on interest, but not on the lives:
+
+    while the status holds              m_j = sum of payment(u) v^u u^j, or its integral
+    at the moment that it fails         m_j = -j * integral of v^u u^(j-1), and m_0 = 0
+    at a time t, if it fails that year  m_j = -v^t, and m_0 = 0
+
+Where only the year's two ends matter, p = 1 + c_1 + c_2 + ... is enough: the value is m_0 - m_1 q.
 """
 
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from kernels.compilation import step
+from kernels.inlining import inline_step
 from kernels.inputs import Floats, Timing, When
-from kernels.lanes import Lanes, any_lane, exp, fma, load, maximum, splat, store, where
+from kernels.lanes import Lanes, any_lane, ceil, exp, fma, load, maximum, splat, store, where
 
-PATTERN = np.dtype([(name, "i8") for name in ("when", "first", "count", "degree", "on_anniversaries")])
-INSTANT = np.dtype([(name, "f8") for name in ("time", "weight", "nudged")])
 
-_NUDGE = 1e-10  # puts a payment just after or just before its instant, to settle which period has it
+class Pattern(Protocol):
+    """A record of PATTERN: a leg's payments in a whole year, or in the part year after the valuation."""
+
+    when: int
+    first: int  # its first row of instants
+    count: int  # of its instants
+    degree: int  # the highest moment that it needs; 0 if only the year's two ends matter
+    on_anniversaries: int
+
+
+class Instant(Protocol):
+    """A record of INSTANT: one payment, or one point of the integral over continuous payments."""
+
+    time: float  # as a fraction of the year
+    weight: float
+    nudged: float  # just after or just before its time, to settle which period has it
+
+
+PATTERN = np.dtype([(name, "i8") for name in Pattern.__annotations__])
+INSTANT = np.dtype([(name, "f8") for name in Instant.__annotations__])
+
+_NUDGE = 1e-10
 
 # Eight Gauss-Legendre points integrate a polynomial of degree 6 times a discount factor to rounding error.
 _GAUSS = (
@@ -54,9 +85,42 @@ def pattern(
     return when, first, len(rows), lives if spread or instalments else 0, on_anniversaries
 
 
+class Today(NamedTuple):
+    """Where the valuation falls in each policy of a block."""
+
+    duration: Lanes  # t
+    anniversary: Lanes  # n: the next one, or today's
+    elapsed: Lanes  # the share of the policy year before n that has run, which is 1 on an anniversary
+
+
+@inline_step
+def today_at(duration: Lanes) -> Today:
+    anniversary = ceil(duration)
+    return Today(duration, anniversary, 1.0 - (anniversary - duration))
+
+
+@inline_step
+def whole_year_of(leg: int) -> int:
+    """The row of a leg's pattern, and of its moments, for a whole policy year."""
+    return 2 * leg
+
+
+@inline_step
+def part_year_of(leg: int) -> int:
+    """The same for the part year, from the valuation to the next anniversary."""
+    return 2 * leg + 1
+
+
 @step
 def fill_moments(
-    pattern: Any, instants: Any, origin: Lanes, low: Lanes, high: Lanes, force: Lanes, out: Floats, row: int
+    pattern: Pattern,
+    instants: Sequence[Instant],
+    origin: Lanes,
+    low: Lanes,
+    high: Lanes,
+    force: Lanes,
+    out: Floats,
+    row: int,
 ) -> None:
     """out[row, j]: moment j of the payments between the fractions `low` and `high`, discounted to `low`.
 
