@@ -15,14 +15,20 @@ from valuation.version import VERSION
 
 if TYPE_CHECKING:
     from valuation.basis.model import Basis
-    from valuation.runs.in_memory import value
+    from valuation.runs.in_memory import cashflows, schedule, value
     from valuation.runs.run import run
 
-__all__ = ["Basis", "ValuationError", "run", "value"]
+__all__ = ["Basis", "ValuationError", "cashflows", "run", "schedule", "value"]
 __version__ = VERSION
 
 # Loaded on first use, so that `valuation --help` imports neither Polars nor Numba.
-_HOMES = {"Basis": "basis.model", "run": "runs.run", "value": "runs.in_memory"}
+_HOMES = {
+    "Basis": "basis.model",
+    "run": "runs.run",
+    "value": "runs.in_memory",
+    "cashflows": "runs.in_memory",
+    "schedule": "runs.in_memory",
+}
 
 
 def __getattr__(name: str) -> object:

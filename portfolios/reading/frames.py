@@ -17,12 +17,17 @@ from portfolios.rows.batch import Batch
 
 
 class FrameSource:
-    """`named` says of each column of the basis whether it is numeric."""
+    """`named` says of each column of the basis whether it is numeric. The columns in `by` make groups."""
 
     def __init__(
-        self, frame: pl.DataFrame, name: str, named: Mapping[str, bool], required: Sequence[str]
+        self,
+        frame: pl.DataFrame,
+        name: str,
+        named: Mapping[str, bool],
+        required: Sequence[str],
+        by: Sequence[str] = (),
     ) -> None:
-        wanted = Wanted(named, required, (), Layout())
+        wanted = Wanted(named, required, by, Layout(), by=by)
         plan = match_columns(frame.columns, wanted, name)
         with carrying(plan.warnings):
             frame = with_text(frame, plan.headings.values(), name)

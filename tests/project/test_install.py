@@ -27,7 +27,7 @@ def wheel(folder):
 def git_url(folder):
     """A repository of the working tree, so that the test sees changes that are not committed yet."""
     source = folder / "source"
-    for name in ("valuation", "kernels", "portfolios"):
+    for name in ("valuation", "kernels", "portfolios", "examples"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
@@ -50,3 +50,7 @@ def test_an_installed_copy_values_a_portfolio(tmp_path, basis_file, monkeypatch,
     frame([ENDOWMENT]).write_parquet(tmp_path / "in.parquet")
     call(site / "bin" / "valuation", "run", "in.parquet", "--basis", basis_file, "--out", "out", **outside)
     assert table(tmp_path / "out", "policies")["reserve"].item() == value_one(ENDOWMENT)["reserve"]
+    call(site / "bin" / "valuation", "example", "papers/kamal", "kamal", **outside)
+    assert (tmp_path / "kamal/basis.toml").read_bytes() == (
+        ROOT / "examples/papers/kamal/basis.toml"
+    ).read_bytes()

@@ -2,6 +2,7 @@
 
 import argparse
 import datetime
+import textwrap
 from collections.abc import Callable
 
 from valuation.runs.limits import RejectLimit
@@ -11,6 +12,23 @@ from valuation.warehouse.passwords import DiscreetParser
 _STATUSES = (
     "exit status: 0 every row valued; 3 results written and some rows rejected; 2 wrong usage; 1 failed"
 )
+
+_INPUTS = "book/portfolio.csv --basis book/basis.toml"
+# In this order they can be typed as they stand.
+EXAMPLES = {
+    "example": ["example", "example insurer book"],
+    "sample": ["sample 1000 --out sample.parquet"],
+    "check": [f"check {_INPUTS} --date 2026-12-31"],
+    "run": [
+        f"run {_INPUTS} --date 2026-11-30 --out november",
+        f"run {_INPUTS} --date 2026-12-31 --cashflows --by issue_year --out december",
+    ],
+    "explain": [f"explain {_INPUTS} --date 2026-12-31 --policy 000104"],
+    "compare": ["compare november december --out movement"],
+    "report": ["report december --previous november", "report december --out december.xlsx"],
+    "table": ["table tmi1999 --interest 0.05 --sex M --ages 40"],
+    "load": ["load december --to duckdb:///warehouse.duckdb"],
+}
 
 
 def _whole(least: int) -> Callable[[str], int]:
@@ -71,13 +89,20 @@ def parser() -> argparse.ArgumentParser:
     top = DiscreetParser(
         prog="valuation",
         description="Premiums and reserves for life insurance on one or several lives.",
-        epilog=_STATUSES,
+        epilog=f"{_STATUSES}. To begin: valuation example",
     )
     top.add_argument("--version", action="version", version=f"life-valuation {VERSION}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def add(name: str, purpose: str) -> argparse.ArgumentParser:
-        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        command = commands.add_parser(
+            name,
+            help=purpose,
+            description=purpose,
+            epilog="example:\n" + "\n".join(f"  valuation {line}" for line in EXAMPLES[name]),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
         command.add_argument(
             "--log-format", choices=("text", "json"), default="text", help="of standard error"
         )
@@ -116,7 +141,7 @@ def parser() -> argparse.ArgumentParser:
         "--threads", type=_whole(1), metavar="N", help="default: all cores that memory allows"
     )
     workers.add_argument("--scheduler", type=_place, metavar="ADDRESS", help="run on this Dask cluster")
-    run.epilog = _STATUSES
+    run.epilog = f"{textwrap.fill(_STATUSES, 78)}\n\n{run.epilog}"
 
     sample = add("sample", "write a synthetic portfolio, valid on every built-in table")
     sample.add_argument("policies", type=_whole(0), metavar="N")
@@ -140,10 +165,12 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("new", metavar="NEW_DIR")
     compare.add_argument("--out", metavar="DIR", help="also write the movement as Parquet")
 
-    report = add("report", "write a run's report, as one HTML file")
+    report = add("report", "write a run's report, as one HTML file or an Excel workbook")
     report.add_argument("folder", metavar="DIR", help="the result folder")
     report.add_argument("--previous", metavar="OLD_DIR", help="also show the movement from this run")
-    report.add_argument("--out", metavar="FILE", help="default: DIR/report.html")
+    report.add_argument(
+        "--out", metavar="FILE", help="a name that ends in .xlsx gives a workbook; default: DIR/report.html"
+    )
 
     table = add("table", "print a life table with its commutation columns")
     table.add_argument(
@@ -169,4 +196,8 @@ def parser() -> argparse.ArgumentParser:
     load.add_argument(
         "--wait", type=_whole(0), metavar="SECONDS", help="the longest wait for others who use the warehouse"
     )
+
+    example = add("example", "copy an example's files into a folder, or list the examples")
+    example.add_argument("name", nargs="?", metavar="NAME", help="without it, the examples are listed")
+    example.add_argument("folder", nargs="?", type=_local, metavar="DIR", help="default: a folder named NAME")
     return top

@@ -18,7 +18,9 @@ SOME_REJECTED = 3
 
 
 def run(options: Namespace, log: Log) -> int:
+    from valuation.cli.run_summary import run_summary
     from valuation.runs.run import run
+    from valuation.runs.run_folder import StoredRun
 
     process.reclaim_interrupts()
     log.info("started", portfolio=options.portfolio, basis=options.basis, out=options.out, book=options.book)
@@ -43,7 +45,7 @@ def run(options: Namespace, log: Log) -> int:
     )
     log.warnings(manifest["warnings"])
     log.info("finished", **{key: manifest[key] for key in ("run_id", "rows", "totals", "timings")})
-    show(text.run_summary(manifest, options.out))
+    show(run_summary(StoredRun(options.out, manifest)))
     return SOME_REJECTED if manifest["rows"]["rejected"] else 0
 
 
@@ -52,6 +54,17 @@ def sample(options: Namespace, _: Log) -> int:
 
     write_sample(options.policies, Path(options.out), options.seed)
     show(f"Wrote {options.policies:,} policies to {options.out}")
+    return 0
+
+
+def example(options: Namespace, _: Log) -> int:
+    from valuation.cli.examples import copy_example, listing
+
+    show(
+        listing()
+        if options.name is None
+        else copy_example(options.name, Path(options.folder or options.name))
+    )
     return 0
 
 

@@ -1,8 +1,7 @@
 """Results as text for a terminal."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from portfolios.errors import listed
 
@@ -11,8 +10,6 @@ if TYPE_CHECKING:
 
     from valuation.audit.explain import Explanation
     from valuation.runs.tally import Tally
-
-_SHOWN = ("annual_premium", "reserve", "surrender_value", "gross_reserve")
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -23,56 +20,13 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def run_summary(manifest: Mapping[str, Any], out: str) -> str:
-    rows, totals = manifest["rows"], manifest["totals"]
-    shown = [name for name in _SHOWN if name in totals]
-    products: dict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
-    states: Counter[str] = Counter()
-    for cell in manifest["totals_by_product"]:
-        states[cell["state"]] += cell["rows"]
-        for name in ("count", *shown):
-            products[cell["product"]][name] += cell[name]
-    lines = [
-        [name, f"{sums['count']:z,.2f}".removesuffix(".00"), *(f"{sums[column]:z,.2f}" for column in shown)]
-        for name, sums in (*products.items(), ("total", totals))
-    ]
-    date = f" at {manifest['valuation_date']}" if manifest["valuation_date"] else ""
-    parts = [
-        f"Read {rows['read']:,} rows: {rows['valued']:,} valued{date}, {rows['rejected']:,} rejected"
-        + _left_out(rows.get("left_out", 0)),
-        table([["product", "policies", *shown], *lines]),
-        "Rows by state: " + ", ".join(f"{count:,} {state}" for state, count in states.most_common()),
-    ]
-    if shocked := manifest["totals_by_sensitivity"]:
-        names = ("reserve", "gross_reserve")
-        lines = [
-            [
-                sensitivity,
-                *(
-                    cell
-                    for name in names
-                    for cell in (f"{sums[name]:z,.2f}", f"{sums[name] - totals[name]:+z,.2f}")
-                ),
-            ]
-            for sensitivity, sums in shocked.items()
-        ]
-        parts.append(table([["sensitivity", "reserve", "change", "gross_reserve", "change"], *lines]))
-    parts += [f"Note: {warning}." for warning in manifest["warnings"] if warning.endswith("at issue")]
-    if rows["rejected"]:
-        reasons = manifest["rejects_by_reason"][:5]
-        parts.append(
-            "\n".join(["Rejected:", *(f"  {r['rows']:,}: {r['column']} {r['reason']}" for r in reasons)])
-        )
-    return "\n\n".join([*parts, f"Wrote {out} in {manifest['timings']['total_seconds']:.1f} s."])
-
-
-def _left_out(rows: int) -> str:
+def left_out(rows: int) -> str:
     return f", {rows:,} left out." if rows else "."
 
 
 def check_summary(tally: "Tally") -> str:
     counts = f"Read {tally.read:,} rows: {tally.valued:,} good, {tally.rejected:,} rejected"
-    lines, values = [counts + _left_out(tally.left_out)], tally.findings.values
+    lines, values = [counts + left_out(tally.left_out)], tally.findings.values
     reasons = tally.rejects_by_reason()
     for reason in reasons:
         lines.append(f"\n{reason['rows']:,}: {reason['column']} {reason['reason']}")

@@ -3,12 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kernels.totals import ExactSums
+from kernels.totals import Cells, ExactSums
+from portfolios import storage
 from portfolios.errors import ValuationError, first_line
 from valuation.runs.run_folder import StoredRun
 
@@ -21,13 +21,20 @@ def blocks(run: StoredRun, table: str, columns: Sequence[str]) -> Iterator[pl.Da
         return
     scan = run.scan(table).select(columns)
     for first in range(0, run.manifest["tables"][table]["rows"], BLOCK_ROWS):
-        try:
-            block = scan.slice(first, BLOCK_ROWS).collect()
-        except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-            raise ValuationError(
-                f"{run.folder}: the table {table} cannot be read: {first_line(error)}"
-            ) from None
-        yield block
+        yield collected(run, table, scan.slice(first, BLOCK_ROWS))
+
+
+def whole_table(run: StoredRun, table: str) -> pl.DataFrame:
+    """One of the tables that do not grow with the number of policies."""
+    return collected(run, table, run.scan(table))
+
+
+def collected(run: StoredRun, table: str, query: pl.LazyFrame) -> pl.DataFrame:
+    """The result of a query on one of the run's tables."""
+    try:
+        return query.collect()
+    except storage.FAILURES as error:
+        raise ValuationError(f"{run.folder}: the table {table} cannot be read: {first_line(error)}") from None
 
 
 class Sums:
@@ -37,7 +44,7 @@ class Sums:
         self._cells = cells
         self._sums: dict[str, ExactSums] = defaultdict(lambda: ExactSums(cells))
 
-    def add(self, cells: Any, column: pl.Series) -> None:
+    def add(self, cells: Cells, column: pl.Series) -> None:
         self._sums[column.name].add(cells, column.fill_null(0.0).to_numpy().astype(np.float64, copy=False))
 
     def __getitem__(self, name: str) -> list[Fraction]:

@@ -25,12 +25,12 @@ ARCHIVE = "archive"
 PORTFOLIO = f"{ARCHIVE}/portfolio"
 
 
-def checked_rows(batch: Batch, kept: pl.DataFrame, basis: Assumptions) -> pl.DataFrame:
+def checked_rows(batch: Batch, basis: Assumptions) -> pl.DataFrame:
     """The rows that were valued, in types that mean the same whichever file they came from."""
     named = basis.columns()
     columns = {column.name: _plain(column, batch, named) for column in batch.frame}
     # Those that only pass through have one type for the whole run already.
-    columns |= {column.name: column for column in kept if column.name not in (*schema.COLUMNS, *named)}
+    columns |= {column.name: column for column in batch.kept if column.name not in (*schema.COLUMNS, *named)}
     rows = pl.DataFrame(columns)
     return rows.filter(~batch.rejected) if batch.any_rejected else rows
 

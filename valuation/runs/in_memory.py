@@ -1,98 +1,102 @@
-"""Value a data frame."""
+"""The functions that value a table in memory, and return the tables that a run writes."""
 
 import datetime
-import warnings
-from collections import Counter
-from typing import Any
+import itertools
+from collections.abc import Iterable
+from typing import Literal
 
-import numpy as np
 import polars as pl
 
-from kernels import ordering
-from portfolios.errors import ValuationError, first_line
-from portfolios.reading.frames import FrameSource
-from portfolios.rows import ids
 from portfolios.rows.batch import Batch
-from valuation.basis.model import Basis, assumptions_of
-from valuation.binding.timeline import AT_ISSUE
+from valuation.basis.model import Basis
 from valuation.engine.batch import value_batch
-from valuation.runs.opening import BATCH_ROWS
-from valuation.runs.requests import make_request
-from valuation.runs.tally import describe_reject
-from valuation.runs.workers import Threads
+from valuation.runs.cashflows import Cashflows
+from valuation.runs.data_frames import Frame, FramePortfolio
+from valuation.runs.groups import GroupRegister, check_group_count
+from valuation.runs.requests import by_columns, check_step
+from valuation.runs.valuing import value_as_asked
 
-_SOURCE = "the portfolio"
 
-
-def value(frame: Any, basis: Basis, date: datetime.date | str | None = None) -> pl.DataFrame:
+def value(frame: Frame, basis: Basis, date: datetime.date | str | None = None) -> pl.DataFrame:
     """Premiums and reserves for a Polars, Arrow or pandas table of policies, one row for each, in order.
 
     `date` is the valuation date, which issue dates need. A bad row raises ValuationError.
+
+    Ten years into a twenty-year endowment of 100,000:
+
+    >>> import polars as pl, valuation
+    >>> basis = valuation.Basis.from_dict({"interest": 0.05, "mortality": {"unisex": "sult"}})
+    >>> policy = pl.DataFrame({"policy_id": [1], "product": "endowment", "age_1": 40, "term": 20})
+    >>> policy = policy.with_columns(sum_assured=100_000, duration=10)
+    >>> valuation.value(policy, basis).select(pl.col("annual_premium", "reserve").round()).row(0)
+    (2934.0, 38007.0)
     """
-    assumptions, policies = assumptions_of(basis), _as_polars(frame)
-    for message in assumptions.warnings:
-        warnings.warn(message, stacklevel=2)
-    source = FrameSource(policies, _SOURCE, assumptions.columns(), assumptions.required_columns())
-    request = make_request(assumptions, [source.plan], date)
-
-    def value_from(first: int) -> tuple[Batch, pl.DataFrame]:
-        batch = source.read(first, BATCH_ROWS)
-        return batch, value_batch(batch, request).with_plain_text()
-
-    def duplicates(batch: Batch) -> Batch:
-        everyone = batch.frame["policy_id"]
-        if not _plainly_distinct(everyone) and len(repeated := ordering.repeated(ids.hashes(everyone))):
-            suspects = ids.suspects(everyone, repeated)
-            ids.reject_duplicates(batch, suspects.filter(suspects.is_duplicated()))
-        return batch
-
-    with Threads() as threads:
-        checked = threads.map(duplicates, [source.read(only="policy_id")])
-        batches, frames = zip(
-            *threads.map(value_from, range(0, max(policies.height, 1), BATCH_ROWS)), strict=True
-        )
-        faults = [rejects for batch in (*checked, *batches) if (rejects := batch.rejects()) is not None]
-    if faults:
-        rejects = pl.concat(faults).unique("row", keep="first").sort("row")
-        more = f" (and {rejects.height - 1:,} more bad rows)" if rejects.height > 1 else ""
-        raise ValuationError(describe_reject(rejects.row(0, named=True)) + more)
-    notices = sum((batch.notices for batch in batches), Counter[str]())
-    for message in (*source.plan.warnings, *(notice for notice in notices if notice != AT_ISSUE)):
-        warnings.warn(message, stacklevel=2)
-    return pl.concat(list[pl.DataFrame](frames))
+    portfolio = FramePortfolio(frame, basis, date)
+    return pl.concat(
+        list(portfolio.map(lambda batch: value_batch(batch, portfolio.request).with_plain_text()))
+    )
 
 
-def _plainly_distinct(policy_ids: pl.Series) -> bool:
-    """Integers that lie close together can be ticked off in a table, which is faster than hashing them."""
-    if policy_ids.dtype != pl.Int64 or policy_ids.has_nulls() or policy_ids.is_empty():
-        return False
-    numbers = policy_ids.to_numpy()
-    low, high = int(numbers.min()), int(numbers.max())
-    if high - low > 8 * len(numbers):
-        return False
-    seen = np.zeros(high - low + 1, bool)
-    seen[numbers - low] = True
-    return int(np.count_nonzero(seen)) == len(numbers)
+def cashflows(
+    frame: Frame,
+    basis: Basis,
+    date: datetime.date | str | None = None,
+    *,
+    step: Literal["year", "month"] = "year",
+    by: str | Iterable[str] = (),
+) -> pl.DataFrame:
+    """Expected cash flows from the valuation date, as `valuation run --cashflows` writes them.
+
+    There is a row for each group and each projection year, or month. The groups are the products, split
+    by any columns in `by`, or by "issue_year". Amounts are weighted by `count`. A bad row raises
+    ValuationError.
+
+    Next year's premiums and claims on term cover of 100,000, in two branches:
+
+    >>> import polars as pl, valuation
+    >>> basis = valuation.Basis.from_dict({"interest": 0.05, "mortality": {"unisex": "sult"}})
+    >>> book = pl.DataFrame({"policy_id": [1, 2], "branch": ["east", "west"], "age_1": [40, 60]})
+    >>> book = book.with_columns(product=pl.lit("term"), term=10, sum_assured=100_000, gross_premium=600)
+    >>> flows = valuation.cashflows(book, basis, by="branch").filter(year=1)
+    >>> flows.select("branch", "premiums", pl.col("death_benefits").round(1)).rows()
+    [('east', 600.0, 52.7), ('west', 600.0, 339.8)]
+    """
+    check_step(step, cashflows=True)
+    portfolio = FramePortfolio(frame, basis, date, by_columns(by))
+    portfolio.require_policies()
+    request = portfolio.request._replace(cashflows=True, step=None if step == "year" else step)
+    total, groups = Cashflows(request), GroupRegister()
+    for valued in portfolio.map(lambda batch: value_as_asked(batch, request)):
+        if valued.groups and valued.cashflows:
+            groups.numbers(valued.groups.keys)
+            check_group_count(groups.keys.height, request)
+            total.merge(valued.cashflows)
+    return total.table()
 
 
-def _as_polars(frame: Any) -> pl.DataFrame:
-    try:
-        if isinstance(frame, pl.DataFrame | pl.LazyFrame):
-            return frame.collect() if isinstance(frame, pl.LazyFrame) else frame
-        if type(frame).__module__.startswith("pandas"):
-            return _from_pandas(frame)
-        if hasattr(frame, "__arrow_c_stream__"):
-            return pl.DataFrame(frame)
-    except (pl.exceptions.PolarsError, ValueError, TypeError) as error:
-        raise ValuationError(f"{_SOURCE} cannot be read: {first_line(error)}") from None
-    raise ValuationError(f"{_SOURCE} must be a Polars, Arrow or pandas table, not {type(frame).__name__}")
+def schedule(frame: Frame, basis: Basis, date: datetime.date | str | None = None) -> pl.DataFrame:
+    """The reserve at every anniversary, as `valuation run --schedule` writes it.
 
+    There is a row for each policy, year and set of survivors. A policy's rows are together, but policies
+    are in no set order. A bad row raises ValuationError.
 
-def _from_pandas(frame: Any) -> pl.DataFrame:
-    """A column that mixes Python types, such as 12 and "annual", is read as text."""
-    from pandas.api.types import infer_dtype
+    A three-year endowment of 1,000 grows to its sum assured:
 
-    if "policy_id" in frame.index.names and "policy_id" not in frame.columns:
-        frame = frame.reset_index()
-    mixed = [name for name, column in frame.items() if infer_dtype(column) in ("mixed", "mixed-integer")]
-    return pl.DataFrame(pl.from_pandas(frame.astype(dict.fromkeys(mixed, "string"))))
+    >>> import polars as pl, valuation
+    >>> basis = valuation.Basis.from_dict({"interest": 0.05, "mortality": {"unisex": "sult"}})
+    >>> policy = pl.DataFrame({"policy_id": [1], "product": "endowment", "age_1": 40, "term": 3})
+    >>> reserves = valuation.schedule(policy.with_columns(sum_assured=1000), basis)
+    >>> reserves.select("year", pl.col("reserve").round().cast(int)).rows()
+    [(0, 0), (1, 317), (2, 650), (3, 1000)]
+    """
+    portfolio = FramePortfolio(frame, basis, date)
+    portfolio.require_policies()
+    request = portfolio.request._replace(schedule=True)
+
+    def schedules(batch: Batch) -> list[pl.DataFrame]:
+        parts: list[pl.DataFrame] = []
+        value_as_asked(batch, request, parts.append)
+        return parts
+
+    whole = pl.concat(list(itertools.chain.from_iterable(portfolio.map(schedules))))
+    return whole.with_columns(pl.col(pl.Enum).cast(pl.String))

@@ -2,13 +2,15 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from portfolios.reading.pieces import Piece
 from portfolios.rows import ids
+from portfolios.rows.batch import Batch
 from portfolios.writing.tables import PieceWriter, enum_column
 from valuation.binding.policies import Request
 from valuation.contracts.status import STATE_NAMES
@@ -20,7 +22,7 @@ from valuation.runs.archive import PORTFOLIO, checked_rows
 from valuation.runs.bundles import Bundle, collect
 from valuation.runs.cashflows import Cashflows
 from valuation.runs.duplicates import Dealt, Search, addressees
-from valuation.runs.groups import check_group_count, groups_of
+from valuation.runs.groups import Groups, check_group_count, groups_of
 from valuation.runs.tally import Tally
 from valuation.runs.workers import Shared, Workers
 
@@ -36,6 +38,29 @@ class Job:
     archive: bool = False
 
 
+class ValuedBatch(NamedTuple):
+    figures: BatchFigures
+    groups: Groups | None  # if the request has `by` or cash flows
+    cashflows: Cashflows | None
+
+
+def value_as_asked(
+    batch: Batch, request: Request, on_schedule: Callable[[pl.DataFrame], None] | None = None
+) -> ValuedBatch:
+    """A schedule is too large to return, so `on_schedule` is given a part at a time."""
+    groups = groups_of(batch, request) if request.by or request.cashflows else None
+    cashflows = Cashflows(request) if request.cashflows else None
+
+    def on_group(workings: Workings) -> None:
+        if on_schedule:
+            on_schedule(schedule(workings.net))
+        if groups and cashflows:
+            cashflows.add(workings, groups)
+
+    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None)
+    return ValuedBatch(figures, groups, cashflows)
+
+
 def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> tuple[Tally, pl.Series]:
     """What the piece adds to the run, and all its ids."""
     request, batch, tally = job.request, piece.read(), Tally(read=piece.rows)
@@ -43,31 +68,23 @@ def value_piece(job: Job, piece: Piece, duplicates: pl.Series | None = None) -> 
     if duplicates is not None:
         ids.reject_duplicates(batch, duplicates)
 
-    groups = groups_of(batch, request) if request.by or request.cashflows else None
-    passed_through, only_grouping = batch.kept, set(request.by) - {"policy_id", *job.keep}
-    batch.kept = passed_through.drop(only_grouping, strict=False)
-    tally.cashflows = Cashflows(request) if request.cashflows else None
-
-    def on_group(workings: Workings) -> None:
-        if writer and request.schedule:
-            writer.write("schedule", schedule(workings.net))
-        if groups and tally.cashflows:
-            tally.cashflows.add(workings, groups)
-
-    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None)
+    write_schedule = functools.partial(writer.write, "schedule") if writer and request.schedule else None
+    figures, groups, tally.cashflows = value_as_asked(batch, request, write_schedule)
     if (rejects := batch.rejects()) is not None:
         tally.add_rejects(rejects)
         if not writer:
             tally.findings.add(rejects, batch.further_faults())
     tally.notices, tally.left_out = batch.notices, batch.left_out
     if writer:
+        only_grouping = set(request.by) - {"policy_id", *job.keep}
+        figures = replace(figures, kept=figures.kept.drop(only_grouping, strict=False))
         tally.totals.add(figures, groups)
         writer.write("policies", figures.frame)
         writer.write("rejects", rejects)
         writer.write("survivors", _survivor_table(figures))
         writer.write("sensitivities", _sensitivity_table(figures))
         if job.archive:
-            writer.write(PORTFOLIO, checked_rows(batch, passed_through, request.basis))
+            writer.write(PORTFOLIO, checked_rows(batch, request.basis))
         tally.files = writer.close()
     return tally, batch.frame["policy_id"]
 
