@@ -43,7 +43,7 @@ class _Stored(Mapping[int, Any]):
         return len(self.spans)
 
 
-def bundle(parts: Mapping[int, Hashes] | Mapping[int, pl.Series], folder: str | None) -> Bundle:
+def bundle(parts: Mapping[int, Hashes | pl.Series], folder: str | None) -> Bundle:
     """The parts that are not empty. Given a folder, they go there and the bundle only points to them."""
     filled = {task: part for task, part in parts.items() if len(part)}
     if folder is None or not filled:
