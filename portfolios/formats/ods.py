@@ -64,6 +64,7 @@ class _Walk:
         self._width = max(self._width, self._columns.stop)
         self._cells = self._earlier_cells + self._rows.stop * self._width
         notes.check_cells(self._cells, self._path)
+        notes.check_extent(self._rows.stop, self._width, self._path)
         if self._in_error:
             self._note_error("#VALUE!")
         if formula and attributes.get("office:value") == "0":

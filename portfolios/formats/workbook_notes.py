@@ -11,6 +11,8 @@ MAX_BYTES = 200_000_000
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 30_000_000  # in the rectangle from A1 to a sheet's last filled row and column
 
+_SHEET_COLUMNS = 16_384
+
 Attributes = dict[str, str]
 
 
@@ -49,6 +51,12 @@ def column_number(letters: str) -> int:
     return (
         sum((ord(letter) - 64) * 26**power for power, letter in enumerate(reversed(letters[:9].upper()))) - 1
     )
+
+
+def check_extent(rows: int, columns: int, path: str) -> None:
+    check_cells(rows * columns, path)
+    if columns > _SHEET_COLUMNS:  # the reader takes minutes over them
+        raise ValuationError(f"{path}: the workbook is damaged: a sheet has more columns than any can")
 
 
 def check_cells(cells: int, path: str) -> None:

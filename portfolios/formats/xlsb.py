@@ -12,6 +12,7 @@ WORKBOOK = "xl/workbook.bin"
 _ROW, _BLANK, _NUMBER_FORMULA, _ERROR_FORMULA = 0, 1, 9, 11
 _FIRST_FORMULA = 8
 _BOOK_SETTINGS, _SHEET, _MERGED = 153, 156, 176
+_SHEET_ROWS = 1_048_576
 _RESULT = slice(8, 16)  # after a cell's column and style
 _ERRORS = {0x00: "#NULL!", 0x07: "#DIV/0!", 0x17: "#REF!", 0x1D: "#NAME?", 0x24: "#NUM!", 0x2A: "#N/A"}
 
@@ -67,7 +68,9 @@ def _inspect_sheet(data: bytes, path: str) -> SheetNotes:
     row = rows = columns = 0
     for kind, fields in _records(data):
         if kind == _ROW:
-            row = int.from_bytes(fields[:4], "little")
+            above, (row,) = row, struct.unpack_from("<I", fields)
+            if not above <= row < _SHEET_ROWS:  # the reader would drop cells, or stop, without a word
+                raise ValueError("its rows are out of order")
         elif _BLANK < kind <= _ERROR_FORMULA:
             column = int.from_bytes(fields[:4], "little")
             rows, columns = max(rows, row + 1), max(columns, column + 1)
@@ -79,5 +82,5 @@ def _inspect_sheet(data: bytes, path: str) -> SheetNotes:
                 sheet.calculated.add(column)
         elif kind == _MERGED:
             sheet.note_merged(*struct.unpack_from("<4I", fields))
-    notes.check_cells(rows * columns, path)
+    notes.check_extent(rows, columns, path)
     return sheet

@@ -70,7 +70,8 @@ def _inspect_part(archive: zipfile.ZipFile, part: zipfile.ZipInfo, path: str) ->
                 int(last) - 1: cells for cells, first, last in _MERGED.findall(text) if first != last
             }
             strings = max(map(int, _STRING_COUNT.findall(text)), default=0)
-            notes.check_cells(max(rows * columns, strings), path)
+            notes.check_cells(strings, path)
+            notes.check_extent(rows, columns, path)
     return sheet
 
 

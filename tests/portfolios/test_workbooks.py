@@ -190,9 +190,11 @@ def test_a_sheet_that_excel_cut_off_gets_a_warning(tmp_path):
         (zipped({"[Content_Types].xml": "", "word/document.xml": ""}), "not a workbook"),
         (file_forms.ods([HEADINGS], 'table:number-rows-repeated="9000000"'), "spans more than the limit"),
         (file_forms.xlsb([["a"] * 99, ["a"]], first_row=1_000_000), "spans more than the limit"),
+        (file_forms.xlsb([[None] * 20_000 + ["a"]]), "more columns than any can"),
+        (file_forms.xlsb([["a"], ["b"]], first_row=1_048_575), "out of order"),
         (zipped({"content.xml": '<!DOCTYPE a [<!ENTITY a "b">]><a/>'}), "XML entities"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_locked_or_unsafe_workbook_is_refused(content, message, tmp_path):
     with pytest.raises(ValuationError, match=message):
