@@ -107,15 +107,17 @@ def _step(tree: Any, depth: int) -> Step:
         return Step(name, inputs, pl.col("0").round(decimals, mode="half_away_from_zero"))
     # A function's settings, such as a pattern or a list, must stay literals.
     slots = [
-        operand if "Literal" in operand and place and not _takes_values(name) else {"Column": str(place)}
+        operand
+        if "Literal" in operand and place and not _takes_values(name, detail)
+        else {"Column": str(place)}
         for place, operand in enumerate(operands)
     ]
     filled = {"input": slots} if form == "Function" else dict(zip(_OPERANDS[form], slots, strict=True))
     return Step(name, inputs, _expression({form: content | filled}), detail)
 
 
-def _takes_values(name: str) -> bool:
-    return name in (*ARITHMETIC, *EQUALITIES, *ORDERINGS, *LOGIC, *CHOICES)
+def _takes_values(name: str, detail: str) -> bool:
+    return detail == "DateDiff" or name in (*ARITHMETIC, *EQUALITIES, *ORDERINGS, *LOGIC, *CHOICES)
 
 
 def _operation(form: str, content: Any) -> tuple[str, str]:

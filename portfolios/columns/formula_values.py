@@ -1,5 +1,6 @@
 """Compute a formula's steps on a frame, and note the rows on which one fails."""
 
+import datetime
 import functools
 import operator
 import re
@@ -56,7 +57,8 @@ def compute(step: Step, columns: Mapping[str, Cells], rows: int) -> Outcome:
     convert = _conversion(step, [values.dtype for values, _ in inputs])
     inputs = [_converted(outcome, to) for outcome, to in zip(inputs, convert, strict=True)]
     values, failed = _apply(step, [values for values, _ in inputs])
-    return Outcome(values, failed | _inherited_failures(step, inputs))
+    values, out_of_range = _finite(values)
+    return Outcome(values, failed | out_of_range | _inherited_failures(step, inputs))
 
 
 def _takes_text(step: Step) -> bool:
@@ -132,6 +134,8 @@ def _conversion(step: Step, dtypes: Sequence[pl.DataType]) -> Sequence[Conversio
         convert = casts.get(step.detail, as_number)
     elif step.detail == "ConcatHorizontal":
         convert = as_text
+    elif step.detail == "DateDiff":
+        convert = as_date
     elif step.detail == "DatetimeFunction":
         return [as_number] * 3 + [_unchanged] * (len(dtypes) - 3)
     elif step.name in ("StringExpr", "TemporalExpr"):
@@ -148,10 +152,18 @@ def _converted(outcome: Outcome, convert: Conversion) -> Outcome:
 
 
 def _finite(values: pl.Series) -> Outcome:
-    if not values.dtype.is_float():
+    """A number must be finite, and a date within the calendar."""
+    if values.dtype == pl.Date:
+        failed = ~values.is_between(datetime.date.min, datetime.date.max).fill_null(value=True)
+    elif values.dtype.is_float():
+        failed = ~values.is_finite().fill_null(value=True)
+    else:
         return Outcome(values, _NO_ROWS)
-    failed = ~values.is_finite().fill_null(value=True)
-    return Outcome(values.set(failed, None) if failed.any() else values, failed)
+    return Outcome(emptied(values, failed) if failed.any() else values, failed)
+
+
+def emptied(values: pl.Series, rows: pl.Series) -> pl.Series:
+    return pl.select(pl.when(~pl.lit(rows)).then(values)).to_series()
 
 
 def _is_in(tested: Outcome, listed: pl.Series) -> Outcome:
@@ -174,8 +186,9 @@ def _apply(step: Step, inputs: Sequence[pl.Series]) -> Outcome:
     if step.detail == "Strptime":
         return _converted_to(first, _guarded(operation, inputs).values)
     values, failed = _guarded(operation, inputs)
-    values, infinite = _finite(values.cast(pl.Float64) if values.dtype.is_decimal() else values)
-    return Outcome(values.cast(pl.Date) if values.dtype == pl.Datetime else values, failed | infinite)
+    if values.dtype.is_decimal():
+        return Outcome(values.cast(pl.Float64), failed)
+    return Outcome(values.cast(pl.Date) if values.dtype == pl.Datetime else values, failed)
 
 
 def _converted_to(before: pl.Series, after: pl.Series) -> Outcome:

@@ -17,7 +17,7 @@ import polars as pl
 from portfolios.columns import schema, vocabulary
 from portfolios.columns.formula_steps import EQUALITIES, NULL_TESTS, FormulaError, Step, parse_steps
 from portfolios.columns.formula_uses import Use, column_uses
-from portfolios.columns.formula_values import Cells, Outcome, as_text, compute
+from portfolios.columns.formula_values import Cells, Outcome, as_text, compute, emptied
 from portfolios.errors import first_line
 
 __all__ = ["Cells", "Formula", "FormulaError", "Outcome", "Use", "parse_formula"]
@@ -91,7 +91,7 @@ class Formula:
         if values.dtype.is_nested() or values.dtype in (pl.Duration, pl.Time, pl.Binary):
             raise FormulaError("must give a number, a date, a word, or true or false")
         failed = failed if len(failed) == rows else failed.new_from_index(0, rows)
-        return Outcome(pl.select(pl.when(~pl.lit(failed)).then(values)).to_series(), failed)
+        return Outcome(emptied(values, failed), failed)
 
     @property
     def _root(self) -> Step:

@@ -1,5 +1,7 @@
 import datetime
 import pickle
+import random
+import re
 
 import polars as pl
 import pytest
@@ -64,6 +66,8 @@ FAILS = "fails"
         ("d + interval '1 year'", [datetime.date(2021, 1, 31)] * 3),
         ("d between '2020-01-01' and '2020-12-31'", [True] * 3),
         ("year(e) - extract(year from d) + datediff('month', d, e)", [15] * 3),
+        ("datediff('day', d, '2020-02-02')", [2] * 3),
+        ("d + b * 1e7", [FAILS, JAN, FAILS]),
         ("make_date(2021, b, 30)", [FAILS, FAILS, datetime.date(2021, 3, 30)]),
         ("'select' -- a word, not a query", ["select"] * 3),
     ],
@@ -119,3 +123,36 @@ def test_the_columns_and_their_uses():
 def test_a_formula_is_a_plain_value():
     formula = parse_formula("a / b")
     assert {pickle.loads(pickle.dumps(formula))} == {formula}
+
+
+FORMS = (
+    *(f"(_ {operator} _)" for operator in ("+", "-", "*", "/", "%", "=", "<>", "<", "and", "or", "||")),
+    *(f"{name}(_)" for name in ("round", "floor", "ln", "year", "upper", "length", "date", "not ", "-")),
+    *(f"{name}(_, _)" for name in ("coalesce", "nullif", "greatest", "power", "left", "concat", "substr")),
+    *(f"cast(_ as {name})" for name in ("int", "varchar", "date", "boolean", "decimal(9, 2)")),
+    *("case when _ then _ else _ end", "(_ in (1, 2))", "(_ in ('a', '12'))", "(_ like 'A%')", "(_ is null)"),
+    *("make_date(_, _, _)", "datediff('day', _, _)", "(_ + interval '1 month')"),
+)
+ATOMS = (*ROWS.columns, "absent", "alive_1", "0", "2", "0.5", "1e300", "null", "true", "'x'", "'2020-02-29'")
+
+
+def random_formula(choose, depth):
+    return (
+        re.sub(r"\b_\b", lambda _: random_formula(choose, depth - 1), choose(FORMS))
+        if depth
+        else choose(ATOMS)
+    )
+
+
+def test_any_formula_is_refused_or_gives_each_row_what_it_gives_that_row_alone():
+    generator, computed = random.Random(1), 0
+    for _ in range(300):
+        text = random_formula(generator.choice, generator.randint(1, 2))
+        try:
+            values = parse_formula(text).evaluate(ROWS)
+        except FormulaError:
+            continue
+        alone = [parse_formula(text).evaluate(row).item() for row in ROWS.iter_slices(1)]
+        assert values.to_list() == alone, text
+        computed += 1
+    assert computed > 100

@@ -160,3 +160,9 @@ def test_every_command_knows_of_rows_that_are_left_out(tmp_path, capsys, monkeyp
 def test_a_wrong_formula_stops_the_run(layout, message, tmp_path):
     with pytest.raises(ValuationError, match=message):
         run_text(tmp_path, with_columns(term=[20]), layout)
+
+
+def test_a_formula_that_meets_an_unknown_frequency_blames_that_cell(tmp_path):
+    text = with_columns(premium_frequency=["monthly", "B"], modal=[5, 5])
+    _, rejects, _ = run_text(tmp_path, text, 'columns.gross_premium.formula = "modal * premium_frequency"')
+    assert faults(rejects) == [(2, "premium_frequency", "B")]
