@@ -40,16 +40,6 @@ def first_bytes(path: str) -> bytes:
         raise ValuationError(f"{path}: {error.strerror}") from None
 
 
-def read_grid(path: str, known: Collection[str], layout: Layout, use: Callable[[Grid], Result]) -> Result:
-    """As `read_grids`, for a file that must hold one table."""
-    results = read_grids(path, known, layout, use)
-    if len(results) > 1:
-        raise ValuationError(
-            f"{path}: it holds {len(results)} tables, where one is needed; save it on its own"
-        )
-    return results[0]
-
-
 def read_grids(
     path: str, known: Collection[str], layout: Layout, use: Callable[[Grid], Result]
 ) -> list[Result]:

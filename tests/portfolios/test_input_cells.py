@@ -2,12 +2,10 @@
 
 import datetime
 
-import numpy as np
 import polars as pl
 import pytest
 
 from portfolios.reading import parquet_rows
-from portfolios.reading.number_tables import read_number_table
 from tests.input_files import faults, run_text, with_columns, workbook
 from tests.support import ENDOWMENT, TMI, value_one
 from valuation import ValuationError
@@ -124,38 +122,6 @@ def test_a_frame_is_read_by_the_same_rules():
     assert value_one({**ENDOWMENT, "sum_assured": " 1.000,00"}) == value_one(ENDOWMENT)
     with pytest.raises(ValuationError, match="means M or F"):
         value_one({**ENDOWMENT, "sex_1": 1})
-
-
-@pytest.mark.parametrize(
-    ("text", "figures"),
-    [
-        ("Table 1\n\nAge;QX\n0;0,00125\n1;0,5\n\nSource: a book, 1999\n", [0.00125, 0.5]),
-        ("age\tqx\n0\t0.7%\n1\t100%\n", [0.007, 1]),
-        ("age,qx\n0,100.000\n1,99.679\n2,950\n", [100000, 99679, 950]),
-        ("age;qx\n0;100,000\n1;99,679\n2;950\n", [100000, 99679, 950]),
-        ("age;qx\n0;100.000\n1;99.679\n2;0.950\n", [100, 99.679, 0.95]),
-        ("age,qx\n0,0.1\n1\n", [0.1, np.nan]),
-    ],
-)
-def test_tables_in_text(text, figures, tmp_path):
-    (tmp_path / "table").write_text(text, "utf-16")
-    np.testing.assert_array_equal(read_number_table(tmp_path / "table").numbers("qx"), figures)
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("age;qx\n0;100.000\n1;99.679\n", "row 1, column 'qx'.*decimal"),
-        ("age,qx\n0,0.1\n1,0,2\n", "row 2.*more cells"),
-        ("age,qx\n0,0.1\n1,n/a\n", "row 2.*'n/a' is not a number"),
-        ("age,qx,QX\n0,0.1,0.2\n", "are both qx"),
-        ("age,qx\n", "no rows"),
-    ],
-)
-def test_doubtful_tables_are_refused(text, message, tmp_path):
-    (tmp_path / "table").write_text(text)
-    with pytest.raises(ValuationError, match=message):
-        read_number_table(tmp_path / "table").numbers("qx")
 
 
 def test_a_basis_reads_its_tables_from_any_form(tmp_path):

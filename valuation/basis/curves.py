@@ -25,7 +25,7 @@ class Curve(msgspec.Struct, frozen=True, omit_defaults=True):
     @property
     def terms(self) -> Floats:
         """In months."""
-        return 12.0 * np.arange(1, len(self.rates) + 1) if self.months is None else np.array(self.months)
+        return np.array(self.months or range(12, 12 * len(self.rates) + 1, 12), np.float64)
 
     def shifted(self, shift: float) -> "Curve":
         """The curve with `shift` added to its rates. Discount factors become spot rates first."""

@@ -2,8 +2,9 @@
 
 import contextlib
 import hashlib
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,21 +16,33 @@ from numpy.typing import NDArray
 from kernels.inputs import MAX_YEARS, Floats
 from portfolios.columns import vocabulary
 from portfolios.columns.schema import column_name
+from portfolios.columns.units import SCALES
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables import NumberTable
-from valuation.basis.doubts import reading_key
-from valuation.basis.series import FileKeys, index_column, only_other_column
+from portfolios.reading.number_tables.labels import is_figure, text_of
+from portfolios.reading.number_tables.table import Column, NumberTable
+from valuation.basis.column_choice import figure_columns, only_column
+from valuation.basis.doubts import reading_key, warn
+from valuation.basis.figure_units import read_figures, unit_of
+from valuation.basis.series import FileKeys, index_column, spans_of
 from valuation.keys import read_section
 
-_YEAR_HEADINGS = ("year", "policy_year", "tahun", "tahun_polis", "tahun_ke", "duration")
-_MOST_ROWS = 1_000_000  # cash values by plan, sex, age, term and year run to many
+_YEAR_HEADINGS = (
+    "year",
+    "policyyear",
+    "tahun",
+    "tahunpolis",
+    "tahunke",
+    "akhirtahun",
+    "endofyear",
+    "duration",
+)
 _MOST_FIGURES = 20_000_000
 
 
 class FactorTableKeys(FileKeys, kw_only=True):
     file: str
     by: tuple[str, ...] = ()
-    per: Annotated[float, msgspec.Meta(gt=0, le=1e18)] = 1.0
+    per: Annotated[float, msgspec.Meta(gt=0, le=1e18)] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,44 +82,72 @@ def read_factor_table(data: Any, where: str, folder: Path) -> FactorTable:
     keys = read_section(FactorTableKeys, data, where)
     by = tuple(dict.fromkeys(map(column_name, keys.by)))
     with reading_key(where):
-        file = keys.read(folder / keys.file, most_rows=_MOST_ROWS)
-        index = index_column(file, _YEAR_HEADINGS)
-        if index in by:
-            raise ValuationError(f"by must not name '{index}', which holds the policy years")
-        column = keys.column or only_other_column(file, index, besides=by)
-        figures = file.figures(column) / keys.per
+        file = keys.read(folder / keys.file, _YEAR_HEADINGS)
+        key_columns = {name: file.one_named(name) for name in by}
+        others = [column for column in file.columns if column not in key_columns.values()]
+        index = index_column(replace(file, columns=others), _YEAR_HEADINGS)
+        column = only_column(file, figure_columns(file, keys.column, key_columns.values()))
+        figures = _figures(file, column, keys)
         given = ~np.isnan(figures)
         if not given.any():
-            raise ValuationError(f"{file.name}: the column '{column}' is empty")
-        years = file.numbers(index)
-        whole = (years == np.floor(years)) & (years >= 0) & (years <= MAX_YEARS)
-        _refuse_rows(file, given & ~whole, index, f"it needs a whole number from 0 to {MAX_YEARS}")
+            raise ValuationError(f"{file.name}: the column '{column.name}' is empty")
         _refuse_rows(file, given & (figures < 0), column, "the figure is negative")
-        cells = pl.DataFrame([_key_column(file, name, given) for name in by])
+        first_years, last_years = _years(file, index, figures)
+        cells = pl.DataFrame([_key_column(file, key, name, given) for name, key in key_columns.items()])
         distinct = cells.filter(given).unique().sort(by) if by else cells
-        shape = max(distinct.height, 1), int(years[given].max()) + 1
+        shape = max(distinct.height, 1), int(last_years.max()) + 1
         if shape[0] * shape[1] > _MOST_FIGURES:
             raise ValuationError(f"{file.name}: its keys times its years pass the limit of {_MOST_FIGURES:,}")
-        table = FactorTable(f"{Path(file.name).name} {column}", by, distinct, np.full(shape, np.nan))
-        rows = table.rows_for(cells) if by else np.zeros(len(years), np.intp)
-        repeated = ~pl.Series(np.where(given, rows * shape[1] + years, -1)).is_first_distinct().to_numpy()
-        advice = "this year is there twice for one key; name the columns that tell them apart in 'by'"
-        _refuse_rows(file, given & repeated, index, advice)
-        table.figures[rows[given], years[given].astype(np.intp)] = figures[given]
+        table = FactorTable(f"{Path(file.name).name} {column.name}", by, distinct, np.full(shape, np.nan))
+        places = table.rows_for(cells) if by else np.zeros(len(figures), np.intp)
+        for row in np.flatnonzero(given).tolist():
+            years = table.figures[places[row], first_years[row] : last_years[row] + 1]
+            if not np.isnan(years).all():
+                advice = "name the columns that tell them apart in 'by'"
+                raise file.fault(row, index, f"this year is there twice for one key; {advice}")
+            years[:] = figures[row]
     return table
 
 
-def _refuse_rows(file: NumberTable, wrong: NDArray[np.bool_], column: str, cause: str) -> None:
+def _figures(file: NumberTable, column: Column, keys: FactorTableKeys) -> Floats:
+    if keys.per is None and keys.scale is None and not file.has_percent_signs(column):
+        for label in column.labels:
+            if power := unit_of(label):
+                raise ValuationError(
+                    f"{file.name}: the heading '{label}' names a unit; give per = {10**-power},"
+                    " or per = 1 if the figures are plain shares"
+                )
+    if keys.per not in (None, 1) and file.has_percent_signs(column):
+        warn(
+            f"{file.name}: the column '{column.name}' has percent signs, and is also divided by {keys.per:g}"
+        )
+    return read_figures(file, column, SCALES[keys.scale or "none"]) / (keys.per or 1)
+
+
+def _years(file: NumberTable, index: Column, figures: Floats) -> NDArray[np.intp]:
+    """The first and the last year of each row. Its label may be a band, such as 3-5 or 6+."""
+    years = np.zeros((2, len(figures)), np.intp)
+    needs = f"a whole number from 0 to {MAX_YEARS}"
+    for row, span in spans_of(file, index, figures, needs).items():
+        last = MAX_YEARS if span.high == math.inf else span.high
+        if not (
+            0 <= span.low <= last <= MAX_YEARS and span.low % 1 == last % 1 == 0
+        ) or span.months_each not in (None, 12):
+            raise file.fault(row, index, f"it needs {needs}")
+        years[:, row] = (0, 0) if math.isnan(figures[row]) else (span.low, last)
+    return years
+
+
+def _refuse_rows(file: NumberTable, wrong: NDArray[np.bool_], column: Column, cause: str) -> None:
     if wrong.any():
-        raise ValuationError(f"{file.name}, row {wrong.argmax() + 1}, column '{column}': {cause}")
+        raise file.fault(int(wrong.argmax()), column, cause)
 
 
-def _key_column(file: NumberTable, name: str, given: NDArray[np.bool_]) -> pl.Series:
-    words = file.words(name).alias(name)
-    _refuse_rows(file, given & words.is_null().to_numpy(), name, "it is empty")
-    if vocabulary.standard(name) is str:
-        with contextlib.suppress(ValuationError):
-            return pl.Series(name, file.numbers(name))
+def _key_column(file: NumberTable, column: Column, name: str, given: NDArray[np.bool_]) -> pl.Series:
+    words = pl.Series(name, map(text_of, file.cells(column)), pl.String)
+    _refuse_rows(file, given & (words == "").to_numpy(), column, "it is empty")
+    if vocabulary.standard(name) is str and all(map(is_figure, words.filter(given).unique())):
+        return pl.Series(name, replace(file, blank=frozenset()).numbers(column))
     return _comparable(words, pl.String())
 
 

@@ -1,5 +1,7 @@
 """The keys of a table's `improvement`, and the scale that they give."""
 
+import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -9,9 +11,12 @@ import numpy as np
 from kernels.inputs import Floats
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables import read_number_table
+from portfolios.reading.number_tables.labels import span_of
+from portfolios.reading.number_tables.table import Column, NumberTable
+from valuation.basis.column_choice import only_column
+from valuation.basis.figure_units import scaled_figures
 from valuation.basis.series import AGE_HEADINGS, FileKeys, index_column, read_series
-from valuation.basis.table_files import chosen_column, has_numbered_columns, is_xml, numbered_columns
+from valuation.basis.table_files import OTHER_FUNCTIONS, columns_for, is_xml
 from valuation.keys import read_section
 from valuation.mortality.by_age import ByAge
 from valuation.mortality.improvement import Improvement
@@ -56,15 +61,9 @@ def read_improvement(data: Any, table: Table, sex: str, folder: Path, where: str
 def _read_scale(keys: _ImprovementKeys, sex: str, folder: Path, oldest: int) -> tuple[str, _Scale]:
     path = None if keys.file is None else folder / keys.file
     if path is not None and not is_xml(path):
-        file = read_number_table(path, sheet=keys.sheet, decimal=keys.decimal, scale=keys.scale)
-        ages = index_column(file, AGE_HEADINGS)
-        if keys.column is None and has_numbered_columns(file):
-            return path.name, numbered_columns(file, ages)
-        column = chosen_column(file, ages, keys.column, sex)
-        return f"{path.name} {column}", ByAge(*read_series(file, ages, column))
-    for key in FileKeys.__struct_fields__:
-        if getattr(keys, key) is not None:
-            raise ValuationError(f"{key} belongs with a file of columns")
+        return _from_file(keys.read(path, AGE_HEADINGS, sex), keys, sex, oldest)
+    if given := keys.given():
+        raise ValuationError(f"{given[0]} belongs with a file of columns")
     if keys.rate is not None:
         return f"flat {keys.rate!r}", ByAge(0, np.full(max(oldest, MAX_AGE) + 1, keys.rate))
 
@@ -72,6 +71,34 @@ def _read_scale(keys: _ImprovementKeys, sex: str, folder: Path, oldest: int) -> 
 
     document = xtbml.read_xtbml(path, path.name) if path else xtbml.read_soa(str(keys.table).strip().lower())
     return document.name, xtbml_tables.improvement_scale(document)
+
+
+def _from_file(file: NumberTable, keys: _ImprovementKeys, sex: str, oldest: int) -> tuple[str, _Scale]:
+    name, columns = Path(file.name).name, columns_for(file, keys.column, sex)
+
+    def rates(chosen: list[Column]) -> Iterator[ByAge]:
+        for column, figures in zip(chosen, scaled_figures(file, chosen, keys.scale, small=True), strict=True):
+            by_age, open_end = read_series(file, index_column(file, AGE_HEADINGS, column), column, figures)
+            older = max(oldest - by_age.ages[-1], 0) if open_end else 0
+            yield ByAge(by_age.first_age, np.pad(by_age.figures, (0, older), mode="edge"))
+
+    years = list(map(_calendar_year, columns))
+    if not any(years) or (keys.column is not None and len(columns) == 1):
+        column = only_column(file, columns, () if keys.column else OTHER_FUNCTIONS)
+        return f"{name} {column.name}", next(rates([column]))
+    # A column that is skipped could shift the rest, so none is.
+    for column, year in zip(columns, years, strict=True):
+        if not year or years.count(year) > 1:
+            raise ValuationError(
+                f"{file.name}: the heading '{column.name}' must be a whole number, used once"
+            )
+    return name, dict(zip(years, rates(columns), strict=True))
+
+
+def _calendar_year(column: Column) -> int:
+    """0 if the heading is no year. The last may be written 2037+."""
+    spans = [span for span in map(span_of, column.labels) if span and span.high in (span.low, math.inf)]
+    return next((int(span.low) for span in spans if span.low.is_integer()), 0)
 
 
 def _grid(name: str, scale: _Scale, base_year: int) -> tuple[int | None, int, Floats]:

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import msgspec
 
 from portfolios.errors import ValuationError, suggestion
-from portfolios.reading.number_tables import read_number_table
-from valuation.basis.doubts import reading_key
+from valuation.basis.doubts import reading_key, warn
 from valuation.basis.improvement import read_improvement
-from valuation.basis.series import FileKeys
-from valuation.basis.table_files import file_table, is_xml
+from valuation.basis.series import AGE_HEADINGS, FileKeys
+from valuation.basis.table_files import Wanted, file_table, is_xml
 from valuation.keys import read_section
+from valuation.mortality import plausibility
 from valuation.mortality.built_in import built_in_table
 from valuation.mortality.by_age import AgeMeaning, Holds, Layout
 from valuation.mortality.laws import LAWS, law_table
@@ -81,20 +81,35 @@ def _from_source(
         document = xtbml.read_xtbml(path, path.name) if path else xtbml.read_soa(name)
         if of_deaths:
             xtbml_tables.check_mortality(document)
-        whole = bool(keys.closed) or not of_deaths
-        return xtbml_tables.rate_table(document, keys.part, holds, layout, closed=whole)
-    _refuse(keys, ("part", "closed"), "an XTbML file or soa:NUMBER")
+        table = xtbml_tables.rate_table(document, keys.part, holds, layout)
+        if of_deaths and not keys.closed and (fault := plausibility.early_end(table)):
+            if max(document.parts[(keys.part or 0) - 1].cells.values()) <= 1 or holds == "per_mille":
+                raise ValuationError(fault)
+            warn(fault)  # survivors close themselves
+        return table
+    _refuse(keys, ("part",), "an XTbML file or soa:NUMBER")
     if path:
         scale = keys.scale
         if keys.holds == "per_mille":
             _refuse(keys, ("scale",), 'figures that holds = "per_mille" does not scale already')
             scale = "none"
-        file = read_number_table(path, sheet=keys.sheet, decimal=keys.decimal, scale=scale)
-        return file_table(file, keys.column, sex, holds, layout)
-    _refuse(keys, (*FileKeys.__struct_fields__, "holds", "select_by", "ultimate_by"), "file")
+        file = keys.read(path, AGE_HEADINGS, sex)
+        table = file_table(file, Wanted(keys.column, sex, holds, scale, layout, of_deaths))
+        if of_deaths:
+            _warn_of_doubts(replace(table, multiplier=keys.multiplier), keys)
+        return table
+    _refuse(keys, (*FileKeys.__struct_fields__, "holds", "closed", "select_by", "ultimate_by"), "file")
     if keys.law is not None:
         return _from_law(keys.law.strip().lower(), parameters)
     return built_in_table(name, sex)
+
+
+def _warn_of_doubts(table: Table, keys: _TableKeys) -> None:
+    unit_is_given = keys.scale is not None or keys.holds == "per_mille"
+    if doubt := plausibility.misread(table, unit_is_given=unit_is_given):
+        warn(doubt)
+    if not keys.closed and (doubt := plausibility.early_end(table)):
+        warn(doubt)
 
 
 def _refuse(keys: _TableKeys, names: tuple[str, ...], home: str) -> None:

@@ -8,7 +8,7 @@ from kernels.inputs import Floats
 from portfolios.errors import ValuationError
 from valuation.mortality.table import Table
 
-Holds = Literal["rates", "survivors", "per_mille"]
+Holds = Literal["rates", "survivors", "per_mille", "survival_chances"]
 AgeMeaning = Literal["issue_age", "attained_age"]
 
 
@@ -37,7 +37,11 @@ class Layout(NamedTuple):
 def ultimate_table(name: str, column: ByAge, holds: Holds | None) -> Table:
     """Rates or survivors, told apart by their shape unless `holds` says."""
     first_age, values = column
-    falling = len(values) > 1 and bool((np.diff(values) <= 0).all()) and values[-1] < values[0]
+    zeros = int(np.argmax(values != 0))
+    # Survivors may be 0 at the ages before their table starts.
+    if holds == "survivors" or (holds is None and values[zeros] >= 1 and falls_steadily(values[zeros:])):
+        first_age, values = first_age + zeros, values[zeros:]
+    falling = falls_steadily(values)
     # Survivors from a radix of 1 look like rates, but no table of rates starts at 1.
     kind = holds or ("rates" if values.max() <= 1 and values[0] < 1 else "survivors")
     if holds is None and falling != (kind == "survivors"):
@@ -46,11 +50,17 @@ def ultimate_table(name: str, column: ByAge, holds: Holds | None) -> Table:
         )
         raise ValuationError(
             f"{name}: the figures {seen}; correct them, or say what they are with"
-            ' holds = "rates", "survivors" or "per_mille"'
+            ' holds = "rates", "survivors", "survival_chances" or "per_mille", or with scale = "percent"'
         )
     if kind == "survivors":
         return Table.from_survivors(name, first_age, values)
+    if kind == "survival_chances":
+        return Table.from_rates(name, first_age, 1 - values)
     return Table.from_rates(name, first_age, values / 1000 if kind == "per_mille" else values)
+
+
+def falls_steadily(figures: Floats) -> bool:
+    return bool(len(figures) > 1 and (np.diff(figures) <= 0).all() and figures[-1] < figures[0])
 
 
 def refuse_layout(name: str, layout: Layout) -> None:

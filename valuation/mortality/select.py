@@ -28,7 +28,7 @@ def select_table(
         )
     unit = 1000 if holds == "per_mille" else 1
     columns = [ByAge(age, figures / unit) for age, figures in (*map(select.__getitem__, durations), ultimate)]
-    if holds == "survivors" or any(column.figures.max() > 1 for column in columns):
+    if holds in ("survivors", "survival_chances") or any(column.figures.max() > 1 for column in columns):
         raise ValuationError(
             f'{name}: a select table must hold rates between 0 and 1, or up to 1000 with holds = "per_mille"'
         )

@@ -44,8 +44,12 @@ class Table:
             raise ValuationError(f"{name}: the survivors rise at age {first_age + rises.argmax() + 1}")
         if survivors[0] <= 0 or survivors[-1] < 0:
             raise ValuationError(f"{name}: survivors must start above 0, and cannot be negative")
-        living = survivors[survivors > 0]
-        return cls.from_rates(name, first_age, (living - np.append(living[1:], 0.0)) / living)
+        counts = survivors[: np.count_nonzero(survivors) + 1]
+        return cls.from_rates(name, first_age, (counts[:-1] - counts[1:]) / counts[:-1])
+
+    @property
+    def last_given_age(self) -> int:
+        return self.first_age + len(self.given) - 1
 
     @functools.cached_property
     def rates(self) -> Floats:

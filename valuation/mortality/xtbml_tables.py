@@ -16,7 +16,6 @@ _PROJECTION_SCALE = "22"
 _OTHER_TITLES = re.compile(r"\b(factors|remarriage)\b", re.IGNORECASE)
 # AM92's figures are nearly in order either way. Its published annuity values settle it.
 _KNOWN_LAYOUTS = {("2360", "AM92"): Layout("attained_age")}
-_LOWEST_LAST_RATE = 0.2
 
 
 def check_mortality(document: Document) -> None:
@@ -27,9 +26,7 @@ def check_mortality(document: Document) -> None:
         raise ValuationError(f"{name}: it is not a mortality table; its title says '{word[0]}'")
 
 
-def rate_table(
-    document: Document, part: int | None, holds: Holds | None, declared: Layout, *, closed: bool
-) -> Table:
+def rate_table(document: Document, part: int | None, holds: Holds | None, declared: Layout) -> Table:
     name, parts = document.name, document.parts
     if document.content_code == _PROJECTION_SCALE:
         raise ValuationError(f"{name}: it is a projection scale, and no table of rates")
@@ -54,8 +51,6 @@ def rate_table(
         name += f" part {part}" if part else ""
         table = ultimate_table(name, _single_column(name, document, part), holds)
         refuse_layout(name, declared)
-    if not closed:
-        _check_whole_life(table, parts[(part or 0) - 1])
     return table
 
 
@@ -123,14 +118,3 @@ def _single_column(name: str, document: Document, number: int | None) -> ByAge:
 def _check_axes(name: str, part: Part) -> None:
     if not (_is_by_age(part) or _is_select(part)):
         raise ValuationError(f"{name}: its axes are {' and '.join(part.axes)}, not age, or age and duration")
-
-
-def _check_whole_life(table: Table, part: Part) -> None:
-    """Closing a table of working ages would have everyone die on retiring."""
-    closed_here = len(table.rates) > len(part.cells)
-    if closed_here and table.rates[-2] < _LOWEST_LAST_RATE:
-        age = table.first_age + len(table.rates) - 2
-        raise ValuationError(
-            f"{table.name}: it covers only part of life, ending at age {age} with the rate"
-            f" {table.rates[-2]:g}; give closed = true to accept certain death at age {age + 1}"
-        )

@@ -90,7 +90,7 @@ def test_bad_files(tmp_path, text, keys, message):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("tmi1990", "did you mean 'tmi1999'"),
+        ("tim1999", "did you mean 'tmi1999'"),
         ("cso1980", "male"),
         ({"law": "gomperz"}, "did you mean 'gompertz'"),
         ({"law": "makeham", "b": 1e-4, "c": 1.1}, "takes the numbers a, b, c"),

@@ -1,0 +1,119 @@
+"""Cut the lines of a small text file into cells: at a delimiter, or where spaces align them."""
+
+import csv
+import itertools
+import re
+from collections.abc import Sequence
+
+from portfolios.errors import ValuationError
+from portfolios.formats.grid import SEARCHED_ROWS
+from portfolios.formats.records import split_line
+from portfolios.reading.number_tables.headings import Sought, heading_row
+from portfolios.reading.number_tables.labels import is_figure, span_of
+
+SPACES = " "
+
+_DELIMITERS = ",;\t|~^"
+_HINT = re.compile(r'"?sep=([\t -~])"?[,;\t]*\s*', re.IGNORECASE)
+_WORD = re.compile(r"\S+")
+_PHRASE = re.compile(r"\S+(?: \S+)*")
+_RULE = re.compile(r"[-=_+|\s]*")
+
+
+def text_rows(
+    lines: list[str], delimiter: str | None, sought: Sought, name: str
+) -> tuple[list[list[str]], str]:
+    """A row of cells for each record, and the delimiter."""
+    if lines and (hint := _HINT.fullmatch(lines[0])):
+        lines, delimiter = ["\n", *lines[1:]], delimiter or hint[1]
+    try:
+        delimiter = delimiter or _delimiter(lines[: (sought.header_row or 0) + SEARCHED_ROWS], sought)
+        if delimiter == SPACES and not any('"' in line for line in lines if _has_figures(line)):
+            return _aligned(lines, name), delimiter
+        return _delimited(lines, delimiter), delimiter
+    except csv.Error as error:
+        raise ValuationError(f"{name}: {error}") from None
+
+
+def _delimiter(top: Sequence[str], sought: Sought) -> str:
+    def likeness(delimiter: str) -> tuple[bool, int, int]:
+        rows = [[cell.strip() for cell in split_line(line, delimiter)] for line in top]
+        header = heading_row(rows, sought)
+        headings, below = rows[header] if header < len(rows) else [], rows[header + 1 :]
+        figures = sum(len(row) > 1 and any(map(is_figure, row)) for row in below)
+        heads_figures = len(headings) > 1 and 2 * figures > sum(
+            any(map(str.isdigit, "".join(row))) for row in below
+        )
+        return heads_figures, sought.weight(headings), figures
+
+    used = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in top)]
+    best = max(used or ",", key=likeness)
+    heads_figures, weight, figures = likeness(best)
+    spaced = sum(map(_has_figures, top))
+    return SPACES if not (heads_figures and weight) and spaced and spaced >= figures else best
+
+
+def _delimited(lines: Sequence[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    start = 0
+    for cells in reader:
+        # A heading may be wrapped over a few lines. A stray quote would swallow rows of figures.
+        inside = [split_line(line, delimiter) for line in lines[start + 1 : reader.line_num]]
+        if any(len(row) > 1 and span_of(row[0]) and is_figure(row[1].strip()) for row in inside):
+            raise csv.Error(f"a quote in line {start + 1} is not closed")
+        start = reader.line_num
+        # ="007" is how an export stops Excel from dropping the zeros.
+        rows.append([(cell[2:-1] if cell.startswith('="') else cell).strip() for cell in cells])
+    return rows
+
+
+def _has_figures(line: str) -> bool:
+    """Whether a line is a row of figures parted by spaces, which a title or a note is not."""
+    words = line.split()
+    figures = sum(bool(is_figure(word) or span_of(word)) and not word.endswith(",") for word in words)
+    return figures >= 2 and 2 * figures >= len(words) - 1 and not re.search(r"[;|]", line)
+
+
+def _aligned(lines: Sequence[str], name: str) -> list[list[str]]:
+    """Columns are where the rows of figures have their characters, so that a blank cell keeps its place."""
+    lines = ["" if _RULE.fullmatch(line) else line.rstrip().expandtabs() for line in lines]
+    # The last rows show the columns, since a title or a heading may have figures too.
+    figures = [
+        line
+        for line in lines
+        if _has_figures(line) and (is_figure(line.split()[-1]) or len(line.split()) > 2)
+    ]
+    figures = [
+        line for line in figures if sum(map(str.isalpha, line)) < len(line.replace(" ", "")) / 2
+    ] or figures
+    used = [False] * max(map(len, figures), default=0)
+    for line in figures:
+        for word in (
+            _PHRASE.finditer(line) if re.search("[a-z] ", line) and "  " in line else _WORD.finditer(line)
+        ):
+            used[word.start() : word.end()] = [True] * len(word[0])
+    edges = [place for place, (a, b) in enumerate(itertools.pairwise([False, *used, False])) if a != b]
+    columns = list(zip(edges[::2], edges[1::2], strict=True))
+    rows = [_cells(line, columns) for line in lines]
+    if len(columns) > 1 and not any(
+        re.search(r"\d \S*\d", cell) for line in figures for cell in _cells(line, columns)
+    ):
+        return rows
+    if len({len(line.split()) for line in figures}) > 1:
+        raise ValuationError(f"{name}: its rows differ in length and are not aligned; save it as CSV")
+    width = len(figures[0].split()) if figures else 0
+    return [line.split() if len(line.split()) == width else _PHRASE.findall(line) for line in lines]
+
+
+def _cells(line: str, columns: Sequence[tuple[int, int]]) -> list[str]:
+    """Each word goes to the column that it overlaps most, or else to the nearest."""
+    for pattern in (_PHRASE, _WORD):
+        if len(found := pattern.findall(line)) == len(columns):
+            return found
+    cells: list[list[str]] = [[] for _ in columns]
+    pattern = _WORD if _has_figures(line) or "  " not in line.strip() else _PHRASE
+    for word in pattern.finditer(line if columns else ""):
+        overlaps = [min(stop, word.end()) - max(start, word.start()) for start, stop in columns]
+        cells[overlaps.index(max(overlaps))].append(word[0])
+    return [" ".join(words) for words in cells]

@@ -1,0 +1,108 @@
+"""Figures that may be something else get a warning with a remedy, wherever the basis is used."""
+
+import polars as pl
+import pytest
+
+import valuation
+from tests.support import ENDOWMENT
+from tests.valuation.basis.published import alive, lines, load, rate
+from valuation import ValuationError
+from valuation.cli import main
+
+YOUNG = range(18, 46)
+SHORT = lines("age,qx", lambda x: f"{x},{rate(x)}", range(71))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "warning", "remedy"),
+    [
+        (SHORT, {}, "certain death at age 71", {"closed": True}),
+        (
+            lines("age,lx", lambda x: f"{x},{alive(x)}", range(71)),
+            {},
+            "certain death at age 70",
+            {"closed": True},
+        ),
+        (SHORT + "71+,1\n", {}, "certain death at age 71", {"closed": True}),
+        (
+            lines("age,q", lambda x: f"{x},{rate(x) * 100}", YOUNG),
+            {"closed": True},
+            "percent",
+            {"scale": "percent"},
+        ),
+        (
+            lines("age,q", lambda x: f"{x},{rate(x) / 1000}"),
+            {"closed": True},
+            "usual table",
+            {"scale": "none"},
+        ),
+        (
+            lines("age,1000qx", lambda x: f"{x},{rate(x) * 1000}", range(30)),
+            {"closed": True},
+            "1,000",
+            {"scale": "per_mille"},
+        ),
+        (
+            lines("age,v", lambda x: f"{x},{1 - rate(x)}"),
+            {"holds": "rates"},
+            "survival",
+            {"holds": "survival_chances"},
+        ),
+        (
+            lines("age,q", lambda x: f"{x},{rate(x) * (x > 14)}"),
+            {},
+            "nobody dies before age 15",
+            {"blank": [0]},
+        ),
+        (
+            lines("age,mx,qx", lambda x: f"{x},{rate(x)},{rate(x)}"),
+            {"column": "mx"},
+            "central",
+            {"column": "qx"},
+        ),
+        (lines("sex,age,q", lambda x: f"F,{x},{rate(x)}"), {}, "only female rows", {"rows": {"sex": "F"}}),
+    ],
+)
+def test_a_doubtful_table_and_its_remedy(tmp_path, text, keys, warning, remedy):
+    assert warning in load(tmp_path, text, **keys)[1]
+    assert load(tmp_path, text, **keys | remedy)[1] == ""
+
+
+def test_a_table_that_is_not_built_in_is_no_misspelling():
+    def message(name):
+        with pytest.raises(ValuationError) as error:
+            valuation.Basis.from_dict({"interest": 0.05, "mortality": {"male": name, "female": name}})
+        return str(error.value)
+
+    assert "did you mean" not in message("tmi2019")
+    assert "file =" in message("tmi2019")
+    assert "did you mean 'tmi1999'" in message("TMI_1999")
+
+
+@pytest.fixture
+def doubtful(tmp_path):
+    (tmp_path / "short.csv").write_text(SHORT)
+    (tmp_path / "basis.toml").write_text('interest = 0.05\n[mortality.unisex]\nfile = "short.csv"\n')
+    pl.DataFrame([ENDOWMENT | {"policy_id": 1}]).write_parquet(tmp_path / "book.parquet")
+    return tmp_path
+
+
+def test_warnings_reach_the_manifest_and_a_notebook(doubtful):
+    manifest = valuation.run(doubtful / "book.parquet", doubtful / "basis.toml", doubtful / "out")
+    assert "part of life" in manifest["warnings"][0]
+    with pytest.warns(UserWarning, match="part of life"):
+        valuation.value(
+            pl.read_parquet(doubtful / "book.parquet"), valuation.Basis.from_toml(doubtful / "basis.toml")
+        )
+
+
+@pytest.mark.parametrize("fault", ["portfolio", "basis"])
+def test_warnings_are_printed_when_the_run_fails(doubtful, capsys, fault):
+    if fault == "basis":
+        with (doubtful / "basis.toml").open("a") as basis:
+            basis.write("[lapses]\nrates = [5]\n")
+    arguments = [doubtful / "absent.csv", "--basis", doubtful / "basis.toml", "--out", doubtful / "out"]
+    assert main(["run", *map(str, arguments)]) == 1
+    warning, error = capsys.readouterr().err.splitlines()
+    assert "part of life" in warning
+    assert error.startswith("error")
