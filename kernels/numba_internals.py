@@ -1,0 +1,74 @@
+"""Compiling with the help of Numba's private parts. If one is missing, this module cannot be imported."""
+
+import contextlib
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+
+import numba
+from numba.core.base import BaseContext
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import Codegen, CPUCodegen
+from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUTargetOptions
+from numba.core.dispatcher import Dispatcher
+from numba.core.types import Type, unliteral
+
+# Kernels allocate nothing, so they do without Numba's runtime and its reference counts.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+_NEEDED = {
+    CPUTargetOptions: (*_OPTIONS, "no_cpython_wrapper"),
+    CPUCodegen: ("magic_tuple",),
+    Dispatcher: ("get_call_template",),
+    FunctionCache: ("_load_overload", "_save_overload", "flush"),
+}
+if not all(hasattr(owner, name) for owner, names in _NEEDED.items() for name in names):
+    raise ImportError(f"Numba {numba.__version__} lacks a private part")
+
+
+class _PackageCache(FunctionCache):  # type: ignore[misc]
+    """Numba's cache, made stale by a change to any kernel file, and never the cause of a failed run."""
+
+    def __init__(self, function: Callable[..., object], source_digest: Callable[[], str]) -> None:
+        super().__init__(function)
+        self._source_digest = source_digest
+
+    def load_overload(self, sig: Sequence[Type], target_context: BaseContext) -> CompileResult | None:
+        # The base class first imports all of Numba's array library, which cached kernels do not need.
+        try:
+            self._choose_files(sig, target_context.codegen())
+            return self._load_overload(sig, target_context)
+        except Exception:  # a damaged cache is compiled anew
+            with contextlib.suppress(Exception):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Sequence[Type], data: CompileResult) -> None:
+        with contextlib.suppress(OSError, AttributeError, TypeError):
+            self._choose_files(sig, data.codegen)
+            self._save_overload(sig, data)
+
+    def _choose_files(self, sig: Sequence[Type], codegen: Codegen) -> None:
+        """Numba numbers a function's files, so two processes could give one number to different code."""
+        compiler = (numba.__version__, numba.config.BOUNDSCHECK)
+        identity = (self._source_digest(), *compiler, sig, codegen.magic_tuple())
+        digest = hashlib.sha256(str(identity).encode()).hexdigest()[:16]
+        self._cache_file = IndexDataCacheFile(
+            self._cache_path, f"{self._impl.filename_base}-{digest}", digest
+        )
+
+
+def cached(
+    function: Callable[..., object], options: Mapping[str, object], source_digest: Callable[[], str]
+) -> Dispatcher:
+    dispatcher = numba.njit(**options, **_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError, AttributeError, TypeError):  # no writable folder, or no such part
+        dispatcher._cache = _PackageCache(function, source_digest)
+    return dispatcher
+
+
+def inner(function: Callable[..., object], options: Mapping[str, object]) -> Dispatcher:
+    dispatcher = numba.njit(**options, **_OPTIONS, no_cpython_wrapper=True)(function)
+    template = dispatcher.get_call_template
+    # Numba would compile the function again for each constant that is passed to it.
+    dispatcher.get_call_template = lambda kinds, named: template([*map(unliteral, kinds)], named)
+    return dispatcher
