@@ -5,12 +5,13 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: help demo test lint bench pins clean
+.PHONY: help demo test oldest lint bench pins clean
 .NOTPARALLEL:
 
 help:
 	@echo "make demo    value a sample portfolio into build/demo, and write its report"
 	@echo "make test    run the tests; ARGS='-k name' goes to pytest"
+	@echo "make oldest  run some tests on the oldest versions that pyproject.toml admits"
 	@echo "make lint    check style, types and import rules"
 	@echo "make bench   run the benchmarks; SIZE=tiny for a quick check, COMPARE=0001 against a saved run"
 	@echo "make pins    rewrite requirements/ from pyproject.toml; ARGS=--upgrade for newer versions"
@@ -25,6 +26,20 @@ demo: $(VENV)/demo.installed
 
 test: $(VENV)/test.installed
 	$(BIN)/python -m pytest --numprocesses auto $(ARGS)
+
+# An environment of its own, and at least one test of each library's part.
+OLDEST := build/oldest
+OLDEST_TESTS := tests/project/test_docs.py tests/portfolios/test_input_forms.py \
+	tests/valuation/methods/test_expected.py tests/valuation/mortality/test_xtbml.py tests/valuation/warehouse \
+	$(addprefix tests/valuation/runs/test_,publishing.py s3_faults.py cluster.py)
+
+oldest: | $(VENV)/pyvenv.cfg
+	$(PIP) uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(OLDEST)
+	$(BIN)/uv pip compile pyproject.toml --quiet --python $(OLDEST) --all-extras --resolution lowest-direct \
+		--output-file $(OLDEST)/versions.txt
+	$(BIN)/uv pip install --quiet --python $(OLDEST) --requirement $(OLDEST)/versions.txt --group test --editable .
+	$(OLDEST)/bin/python -m pytest $(OLDEST_TESTS) $(ARGS)
 
 lint: $(VENV)/test.installed
 	$(BIN)/ruff check
