@@ -10,9 +10,17 @@ class Size:
     rounds: int
     scheduled: int
     largest: int
+    small_files: int
 
 
 SIZES = {
-    "full": Size(in_memory=2_000_000, on_disk=10_000_000, rounds=5, scheduled=1_000_000, largest=30_000_000),
-    "tiny": Size(in_memory=2_000, on_disk=5_000, rounds=1, scheduled=500, largest=10_000),
+    "full": Size(
+        in_memory=2_000_000,
+        on_disk=10_000_000,
+        rounds=5,
+        scheduled=1_000_000,
+        largest=30_000_000,
+        small_files=5_000,
+    ),
+    "tiny": Size(in_memory=2_000, on_disk=5_000, rounds=1, scheduled=500, largest=10_000, small_files=50),
 }

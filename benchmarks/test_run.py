@@ -38,6 +38,23 @@ def test_two_threads_against_one(ratios, portfolio_file, out):
     ratios.speedup("Two threads against one, whole run", work(two), work(one), at_least=1.7)
 
 
+def test_many_small_files_against_one(ratios, size, out):
+    rows = 40
+    whole = samples.sample_file(size.small_files * rows)
+    (out / "parts").mkdir()
+    for number, part in enumerate(pl.read_parquet(whole).iter_slices(rows)):
+        part.write_parquet(out / "parts" / f"{number:05d}.parquet")
+    many, one = (
+        processes.valuation_run(out / "parts", out / "many"),
+        processes.valuation_run(whole, out / "one"),
+    )
+    processes.run(many)
+    processes.run(one)
+    agreement.check_run(whole, out / "many")
+    measure = f"Run of {size.small_files:,} files of {rows} policies against one file"
+    ratios.slowdown(measure, work(many), work(one), at_most=15)
+
+
 def test_ten_times_the_policies(ratios, size, out):
     sizes = (size.largest, size.largest // 10)
     large, small = (processes.valuation_run(samples.sample_file(count), out / str(count)) for count in sizes)

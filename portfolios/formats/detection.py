@@ -31,11 +31,11 @@ class Text(NamedTuple):
     start: bytes
 
 
-def first_bytes(path: str) -> bytes:
+def first_bytes(path: str, length: int = START_BYTES) -> bytes:
     try:
         if not storage.is_remote(path) and not stat.S_ISREG(storage.on_disk(path).stat().st_mode):
             raise ValuationError(f"{path}: it is not an ordinary file; save it to one first")
-        return storage.read(path, 0, START_BYTES)
+        return storage.read(path, 0, length)
     except OSError as error:
         raise ValuationError(f"{path}: {error.strerror}") from None
 

@@ -13,9 +13,11 @@ from typing import Any
 from portfolios import storage
 from portfolios.errors import ValuationError
 
+ONE_READ = 1 << 15  # bytes, in which most footers fit
+
 Struct = dict[int, Any]  # fields by their numbers in the Parquet specification
 
-_FILE_ROWS, _FILE_ROW_GROUPS = 3, 4
+_FILE_COLUMNS, _FILE_ROWS, _FILE_ROW_GROUPS = 2, 3, 4
 _GROUP_CHUNKS, _GROUP_ROWS = 1, 3
 _CHUNK_DETAILS = 3
 _CHUNK_PATH, _CHUNK_BYTES, _CHUNK_FIRST_PAGE, _CHUNK_DICTIONARY = 3, 7, 9, 11
@@ -24,7 +26,6 @@ _PAGE_BYTES, _PAGE_CHECKSUM = 3, 4
 _STOP, _TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(13)
 _MALFORMED = (LookupError, ValueError, TypeError, AttributeError, RecursionError)
 _MAGIC, _TRAILER_BYTES = b"PAR1", 8
-_END_BYTES = 1 << 14  # most footers fit in this, and so take one read
 _HEADER_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 23
 
@@ -33,10 +34,10 @@ class _Thrift:
     def __init__(self, data: bytes, place: int = 0) -> None:
         self._data, self.place = data, place
 
-    def struct(self, until: int | None = None) -> Struct:
-        """The next structure's fields, up to the one numbered `until`."""
+    def struct(self, until: int | None = None, after: int = 0) -> Struct:
+        """A structure's fields, up to the one numbered `until`. `after` is the last that has been read."""
         fields: Struct = {}
-        number = 0
+        number = after
         while number != until:
             head = self._data[self.place]
             self.place += 1
@@ -80,8 +81,13 @@ class _Thrift:
 @dataclass(frozen=True)
 class Footer:
     encoded: bytes
+    columns: bytes  # its start, which lists them
     rows: int
-    schema: bytes  # files that agree in this have the same columns and types
+
+    @property
+    def schema(self) -> bytes:
+        """Files that agree in this have the same types. Arrow's writers note more, such as a time zone."""
+        return self.columns + self.encoded.partition(b"ARROW:schema")[2]
 
     def row_groups(self) -> tuple[int, ...]:
         """Their lengths."""
@@ -104,21 +110,26 @@ class Footer:
         return list(_Thrift(self.encoded).struct(until=_FILE_ROW_GROUPS)[_FILE_ROW_GROUPS])
 
 
-def read_footer(path: str) -> Footer | None:
-    """None if the file does not end as Parquet does."""
-    size = storage.stamp(path).size
-    end = storage.read(path, max(size - _END_BYTES, 0), _END_BYTES)
+def read_footer(path: str, start: bytes = b"", earlier: Footer | None = None) -> Footer | None:
+    """None if the file does not end as Parquet does.
+
+    Two things save time on many small files: `start`, their first ONE_READ bytes, which may be all of them;
+    and an `earlier` file's footer, whose columns need not be decoded again.
+    """
+    size = len(start) if 0 < len(start) < ONE_READ else storage.stamp(path).size
+    end = start if size == len(start) else storage.read(path, max(size - ONE_READ, 0), ONE_READ)
     length = int.from_bytes(end[-_TRAILER_BYTES : -len(_MAGIC)], "little") + _TRAILER_BYTES
     if not end.endswith(_MAGIC) or length > size:
         return None
     encoded = end[-length:] if length <= len(end) else storage.read(path, size - length, length)
     reader = _Thrift(encoded)
     try:
-        reader.struct(until=_FILE_ROWS - 1)
-        schema = encoded[: reader.place]
-        (rows,) = reader.struct(until=1).values()  # field numbers are relative, so this is the next field
-        # Arrow's writers add what Parquet's own types cannot say, such as a time zone.
-        return Footer(encoded, int(rows), schema + encoded.partition(b"ARROW:schema")[2])
+        if earlier and encoded.startswith(earlier.columns):
+            reader.place = len(earlier.columns)
+        else:
+            reader.struct(until=_FILE_COLUMNS)
+        columns = encoded[: reader.place]
+        return Footer(encoded, columns, int(reader.struct(_FILE_ROWS, after=_FILE_COLUMNS)[_FILE_ROWS]))
     except _MALFORMED:
         return None
 

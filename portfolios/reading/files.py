@@ -18,8 +18,8 @@ from portfolios.formats.grid import Grid, letters
 from portfolios.reading.matching import match_columns
 from portfolios.reading.parquet_rows import (
     BLOCK_ROWS,
+    LastOpened,
     ParquetRows,
-    Types,
     copy_to_parquet,
     open_parquet,
     read_together,
@@ -66,10 +66,10 @@ def open_files(paths: Mapping[str, Sequence[Partition]], wanted: Wanted, scratch
     files: list[PortfolioFile] = []
     alike: list[ParquetRows] = []
     alike_count = 0
-    seen: dict[bytes, Types] = {}
+    last = LastOpened()
     with carrying(warnings_of(files)):
         for path, folders in paths.items():
-            if rows := open_parquet(path, seen):
+            if rows := open_parquet(path, last):
                 rows = replace(rows, constants=_constants(folders, rows.stored, wanted))
             if alike and not (rows and rows.is_like(alike[0]) and alike_count + rows.count <= BLOCK_ROWS):
                 files += _parquet_files(alike, paths, wanted)

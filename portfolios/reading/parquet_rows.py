@@ -165,22 +165,27 @@ def with_text(frame: pl.DataFrame, headings: Iterable[str], source: str) -> pl.D
     return frame
 
 
-def open_parquet(path: str, seen: dict[bytes, Types] | None = None) -> ParquetRows | None:
-    """None if the file is not Parquet. `seen` keeps types, so Polars is asked once for many files."""
-    if not (start := first_bytes(path)).startswith(PARQUET):
+@dataclass
+class LastOpened:
+    """What the next file may have in common with the last, so that Polars need not be asked again."""
+
+    footer: parquet_pages.Footer | None = None
+    types: Types = field(default_factory=dict)
+
+
+def open_parquet(path: str, last: LastOpened | None = None) -> ParquetRows | None:
+    """None if the file is not Parquet."""
+    start, last = first_bytes(path, parquet_pages.ONE_READ), last or LastOpened()
+    if not start.startswith(PARQUET):
         return None
-    seen = {} if seen is None else seen
     try:
-        if footer := parquet_pages.read_footer(path):
-            if footer.schema not in seen:
-                seen[footer.schema] = dict(storage.scan_parquet([path]).collect_schema())
-            types, rows = seen[footer.schema], footer.rows
-        else:  # Polars says what is wrong
-            scan = storage.scan_parquet([path])
-            types, rows = dict(scan.collect_schema()), scan.select(pl.len()).collect().item()
+        footer = parquet_pages.read_footer(path, start, last.footer)
+        if not (footer and last.footer and footer.schema == last.footer.schema):
+            last.footer, last.types = footer, dict(storage.scan_parquet([path]).collect_schema())
+        rows = footer.rows if footer else storage.scan_parquet([path]).select(pl.len()).collect().item()
     except storage.FAILURES as error:
         raise _unreadable(path, error) from None
-    check_width(len(types), path)
+    check_width(len(types := last.types), path)
     groups = footer.row_groups() if footer and storage.is_remote(path) else ()
     return ParquetRows(
         path,

@@ -54,7 +54,7 @@ def test_a_flipped_bit_is_found_by_the_pages_checksum(options, tmp_path, monkeyp
 
 @pytest.mark.parametrize("compression", ["snappy", "zstd"])
 def test_the_footer_is_read_as_pyarrow_reads_it(compression, tmp_path, monkeypatch):
-    monkeypatch.setattr(parquet_pages, "_END_BYTES", 100)
+    monkeypatch.setattr(parquet_pages, "ONE_READ", 100)
     options = {"row_group_size": 3, "write_statistics": True, "write_page_index": True}
     path = with_checksums(tmp_path / "book", compression=compression, **options)
     footer, theirs = parquet_pages.read_footer(str(path)), pq.read_metadata(path)

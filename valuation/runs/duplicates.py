@@ -8,6 +8,7 @@ import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,14 +16,15 @@ import polars as pl
 from kernels import ordering
 from portfolios.reading.pieces import Piece
 from portfolios.rows import ids
-from valuation.runs.bundles import Bundle, bundle, collect
+from valuation.runs.bundles import Bundle, Part, bundle, collect
 from valuation.runs.workers import Shared, Workers
 
 _CACHED_HASHES = 1 << 17  # searched within the processor's cache
 _STORED_HASHES = 1 << 23  # few ranges, as each costs a read for every piece
 _MOST_CACHED_RANGES = 256
 
-Dealt = Shared[Sequence[Bundle]]
+Dealt = Shared[Sequence[Bundle[Part]]]
+Result = TypeVar("Result", ids.Hashes, pl.Series)
 
 
 @dataclass(frozen=True)
@@ -36,23 +38,25 @@ class Search:
             return cls(min(rows // _CACHED_HASHES + 1, _MOST_CACHED_RANGES), None)
         return cls(max(rows // _STORED_HASHES + 1, min(workers.count, 16)), workers.scratch)
 
-    def deal_hashes(self, policy_ids: pl.Series) -> Bundle:
+    def deal_hashes(self, policy_ids: pl.Series) -> Bundle[ids.Hashes]:
         hashes = ids.hashes(policy_ids)
         return self._deal(hashes, hashes)
 
-    def _deal(self, values: ids.Hashes | pl.Series, hashes: ids.Hashes) -> Bundle:
+    def _deal(self, values: Part, hashes: ids.Hashes) -> Bundle[Part]:
         """Address each value to the range in which its hash lies."""
-        by_range = ordering.order_by((hashes >> 32) * self.ranges >> 32, self.ranges)
+        by_range: ordering.Ordering = ordering.order_by((hashes >> 32) * self.ranges >> 32, self.ranges)
         dealt = values.gather(by_range.order) if isinstance(values, pl.Series) else by_range.sort(values)
         spans = itertools.pairwise([0, *by_range.ends.tolist()])
         return bundle({number: dealt[start:end] for number, (start, end) in enumerate(spans)}, self.folder)
 
     def duplicates(
-        self, pieces: Shared[Sequence[Piece]], hashes: Sequence[Bundle], workers: Workers
-    ) -> list[Bundle]:
+        self, pieces: Shared[Sequence[Piece]], hashes: Sequence[Bundle[ids.Hashes]], workers: Workers
+    ) -> list[Bundle[pl.Series]]:
         """Bundles of duplicate ids, addressed to the pieces that hold them. `hashes` are by piece."""
 
-        def next_round(task: Callable[[Dealt, int], Bundle], dealt: Sequence[Bundle]) -> list[Bundle]:
+        def next_round(
+            task: Callable[[Dealt[Part], int], Bundle[Result]], dealt: Sequence[Bundle[Part]]
+        ) -> list[Bundle[Result]]:
             if not (tasks := addressees(dealt)):
                 return []
             results = workers.map(functools.partial(task, workers.share(dealt)), tasks)
@@ -63,20 +67,22 @@ class Search:
         suspects = next_round(functools.partial(self._suspects, pieces), repeated)
         return next_round(self._proven, suspects)
 
-    def _repeated(self, hashes: Dealt, range_: int) -> Bundle:
+    def _repeated(self, hashes: Dealt[ids.Hashes], range_: int) -> Bundle[ids.Hashes]:
         parts = collect(hashes(), range_)
         if not len(repeated := ordering.repeated(np.concatenate(list(parts.values())))):
             return {}
         return bundle({piece: ids.among(own, repeated) for piece, own in parts.items()}, self.folder)
 
-    def _suspects(self, pieces: Shared[Sequence[Piece]], repeated: Dealt, piece: int) -> Bundle:
+    def _suspects(
+        self, pieces: Shared[Sequence[Piece]], repeated: Dealt[ids.Hashes], piece: int
+    ) -> Bundle[pl.Series]:
         own = np.concatenate(list(collect(repeated(), piece).values()))
         suspects = ids.suspects(pieces()[piece].read("policy_id").frame["policy_id"], own)
         return self._deal(suspects, ids.hashes(suspects))
 
-    def _proven(self, suspects: Dealt, range_: int) -> Bundle:
+    def _proven(self, suspects: Dealt[pl.Series], range_: int) -> Bundle[pl.Series]:
         parts = collect(suspects(), range_)
-        duplicated = pl.concat(list[pl.Series](parts.values())).is_duplicated()
+        duplicated = pl.concat(parts.values()).is_duplicated()
         proven, start = dict[int, pl.Series](), 0
         for piece, own in parts.items():
             proven[piece] = own.filter(duplicated.slice(start, len(own)))
@@ -84,5 +90,5 @@ class Search:
         return bundle(proven, self.folder)
 
 
-def addressees(bundles: Sequence[Bundle]) -> list[int]:
+def addressees(bundles: Sequence[Bundle[Part]]) -> list[int]:
     return sorted(set[int]().union(*bundles))

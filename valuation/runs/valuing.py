@@ -154,15 +154,17 @@ def _after_search(
         yield tally
 
 
-def _hash_ids(pieces: Pieces, search: Search, number: int) -> Bundle:
+def _hash_ids(pieces: Pieces, search: Search, number: int) -> Bundle[ids.Hashes]:
     return search.deal_hashes(pieces()[number].read("policy_id").frame["policy_id"])
 
 
-def _value_first(job: Shared[Job], pieces: Pieces, search: Search, number: int) -> tuple[Tally, Bundle]:
+def _value_first(
+    job: Shared[Job], pieces: Pieces, search: Search, number: int
+) -> tuple[Tally, Bundle[ids.Hashes]]:
     tally, policy_ids = value_piece(job(), pieces()[number])
     return tally, search.deal_hashes(policy_ids)
 
 
-def _value_knowing(job: Shared[Job], pieces: Pieces, duplicates: Dealt, number: int) -> Tally:
-    own = list[pl.Series](collect(duplicates(), number).values())
+def _value_knowing(job: Shared[Job], pieces: Pieces, duplicates: Dealt[pl.Series], number: int) -> Tally:
+    own = list(collect(duplicates(), number).values())
     return value_piece(job(), pieces()[number], pl.concat(own) if own else None)[0]
