@@ -16,9 +16,10 @@ from valuation.version import VERSION
 if TYPE_CHECKING:
     from valuation.basis.model import Basis
     from valuation.runs.in_memory import cashflows, schedule, value
+    from valuation.runs.inspecting import check, read_portfolio
     from valuation.runs.run import run
 
-__all__ = ["Basis", "ValuationError", "cashflows", "run", "schedule", "value"]
+__all__ = ["Basis", "ValuationError", "cashflows", "check", "read_portfolio", "run", "schedule", "value"]
 __version__ = VERSION
 
 # Loaded on first use, so that `valuation --help` imports neither Polars nor Numba.
@@ -28,6 +29,8 @@ _HOMES = {
     "value": "runs.in_memory",
     "cashflows": "runs.in_memory",
     "schedule": "runs.in_memory",
+    "check": "runs.inspecting",
+    "read_portfolio": "runs.inspecting",
 }
 
 

@@ -102,9 +102,9 @@ def _settle_names(values: dict[str, pl.Series], plan: Plan) -> int:
     moved = 0
     if "status" not in values or not plan.status_is_ours:
         return moved
-    if "standing" not in values and (split := standings.split_status(values["status"])):
-        values["status"], values["standing"] = split
-        moved = values["standing"].count()
+    if "standing" not in values:
+        values |= standings.split_status(values["status"])
+        moved = values["standing"].count() if "standing" in values else 0
     if plan.headings.get(INPUT + "status", "") == plan.headings.get("status"):  # it only serves formulas
         del values["status"]
     return moved

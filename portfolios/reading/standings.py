@@ -64,14 +64,13 @@ def _is_of_lives(word: str) -> bool:
     return vocabulary.speaks_of_lives(word) and not word.isdigit()
 
 
-def split_status(status: pl.Series) -> tuple[pl.Series, pl.Series] | None:
-    """If a `status` holds words such as Active or Lapsed: its other cells, and those as a `standing`."""
+def split_status(status: pl.Series) -> dict[str, pl.Series]:
+    """A column `status`, with any words such as Active or Lapsed moved to a column `standing`."""
     if not is_text(status.dtype):
-        return None
+        return {"status": status}
     status, words = encoded(status)
     standings = [word for word in words if vocabulary.standing_or_none(word.strip().lower())]
-    if not standings:
-        return None
-    text = status.cast(pl.String)
-    moved = text.is_in(standings).fill_null(value=False)
-    return text.set(moved, None), text.set(~moved, None).alias("standing")
+    text = status.cast(pl.String) if standings else None
+    if text is None or not (moved := text.is_in(standings).fill_null(value=False)).any():
+        return {"status": status}  # as categories, which the engine would make next
+    return {"status": text.set(moved, None), "standing": text.set(~moved, None)}

@@ -28,6 +28,12 @@ class _Fault(NamedTuple):
         return _Fault(self.rows[chosen], self.column, reason, cells)
 
 
+def no_rejects(id_type: pl.DataType) -> pl.DataFrame:
+    """The rejects table without rows."""
+    text = dict.fromkeys(("column", "value", "reason"), pl.String())
+    return pl.DataFrame(schema={"source": pl.String(), "row": pl.Int64(), "policy_id": id_type, **text})
+
+
 @dataclass
 class Batch:
     """Rows in our column names. A row is rejected once, for the first fault found."""

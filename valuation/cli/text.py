@@ -43,7 +43,11 @@ def check_summary(tally: "Tally") -> str:
     if tally.findings.further:
         lines.append("\nThe rejected rows have other bad cells too:")
     for (column, why), rows in sorted(tally.findings.further.items(), key=lambda one: (-one[1], one[0]))[:50]:
-        lines += [f"\n{rows:,}: {column} {why}", _values(values[column, why])]
+        lines.append(f"\n{rows:,}: {column} {why}")
+        if values[column, why]:
+            lines.append(_values(values[column, why]))
+    if tally.findings.totals:
+        lines.append("\nA total is among them: footer_rows in a layout skips a file's last rows.")
     return "\n".join(lines)
 
 

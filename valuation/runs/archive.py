@@ -26,13 +26,18 @@ PORTFOLIO = f"{ARCHIVE}/portfolio"
 
 
 def checked_rows(batch: Batch, basis: Assumptions) -> pl.DataFrame:
-    """The rows that were valued, in types that mean the same whichever file they came from."""
+    """The rows that were valued."""
+    rows = plain_rows(batch, basis)
+    return rows.filter(~batch.rejected) if batch.any_rejected else rows
+
+
+def plain_rows(batch: Batch, basis: Assumptions) -> pl.DataFrame:
+    """A batch's rows, in types that mean the same whichever file they came from."""
     named = basis.columns()
     columns = {column.name: _plain(column, batch, named) for column in batch.frame}
     # Those that only pass through have one type for the whole run already.
     columns |= {column.name: column for column in batch.kept if column.name not in (*schema.COLUMNS, *named)}
-    rows = pl.DataFrame(columns)
-    return rows.filter(~batch.rejected) if batch.any_rejected else rows
+    return pl.DataFrame(columns)
 
 
 def _plain(column: pl.Series, batch: Batch, named: Mapping[str, bool]) -> pl.Series:
@@ -45,7 +50,7 @@ def _plain(column: pl.Series, batch: Batch, named: Mapping[str, bool]) -> pl.Ser
         return column.cast(pl.Float64).cast(pl.String).str.strip_suffix(".0")
     if dtype.is_integer() and dtype != pl.UInt64:
         return column.cast(pl.Int64, strict=False)
-    if dtype.is_numeric() or name in schema.NUMBERS or named.get(name):
+    if dtype.is_numeric() or name in schema.NUMBERS or (named.get(name) and name not in schema.WORDS):
         return column.cast(pl.Float64, strict=False)
     return column.cast(pl.String) if isinstance(dtype, pl.Categorical | pl.Enum) else column
 

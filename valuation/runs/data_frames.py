@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from kernels import ordering
-from portfolios.errors import ValuationError, first_line
+from portfolios.errors import ValuationError, first_line, printable
 from portfolios.reading.frames import FrameSource
 from portfolios.rows import ids
-from portfolios.rows.batch import Batch
+from portfolios.rows.batch import Batch, no_rejects
 from valuation.basis.model import Basis, assumptions_of
 from valuation.binding.timeline import AT_ISSUE
 from valuation.runs.opening import BATCH_ROWS
@@ -47,7 +47,7 @@ class FramePortfolio:
     ) -> None:
         assumptions, policies = assumptions_of(basis), as_polars(frame)
         for message in assumptions.warnings:
-            warnings.warn(message, stacklevel=_USERS_CALL)
+            warnings.warn(printable(message), stacklevel=_USERS_CALL)
         self.rows = policies.height
         self._source = FrameSource(
             policies, _SOURCE, assumptions.columns(), assumptions.required_columns(), by
@@ -73,8 +73,28 @@ class FramePortfolio:
                 notices += own_notices
                 yield result
             _refuse([rejects for rejects in (*duplicates, *faults) if rejects is not None])
+        self._warn(notices)
+
+    def rejects(self, work: Callable[[Batch], object]) -> pl.DataFrame:
+        """The rejects table that doing this work on every batch gives."""
+        repeated = _repeated_ids(self._source.read(only="policy_id").frame["policy_id"])
+
+        def do(first_row: int) -> tuple[pl.DataFrame | None, Counter[str]]:
+            batch = self._source.read(first_row, BATCH_ROWS)
+            ids.reject_duplicates(batch, repeated)
+            work(batch)
+            return batch.rejects(), batch.notices
+
+        with Threads() as threads:
+            done = list(threads.map(do, range(0, self.rows, BATCH_ROWS)))
+        self._warn(sum((notices for _, notices in done), Counter[str]()))
+        return pl.concat(
+            [no_rejects(repeated.dtype), *(rejects for rejects, _ in done if rejects is not None)]
+        )
+
+    def _warn(self, notices: Counter[str]) -> None:
         for message in (*self._source.plan.warnings, *(notice for notice in notices if notice != AT_ISSUE)):
-            warnings.warn(message, stacklevel=_USERS_CALL)
+            warnings.warn(printable(message), stacklevel=_USERS_CALL + 1)
 
 
 def _refuse(faults: list[pl.DataFrame]) -> None:
@@ -85,11 +105,16 @@ def _refuse(faults: list[pl.DataFrame]) -> None:
 
 
 def _duplicates(batch: Batch) -> pl.DataFrame | None:
-    everyone = batch.frame["policy_id"]
-    if not _plainly_distinct(everyone) and len(repeated := ordering.repeated(ids.hashes(everyone))):
-        suspects = ids.suspects(everyone, repeated)
-        ids.reject_duplicates(batch, suspects.filter(suspects.is_duplicated()))
+    if len(repeated := _repeated_ids(batch.frame["policy_id"])):
+        ids.reject_duplicates(batch, repeated)
     return batch.rejects()
+
+
+def _repeated_ids(everyone: pl.Series) -> pl.Series:
+    if _plainly_distinct(everyone) or not len(repeated := ordering.repeated(ids.hashes(everyone))):
+        return everyone.clear()
+    suspects = ids.suspects(everyone, repeated)
+    return suspects.filter(suspects.is_duplicated())
 
 
 def _plainly_distinct(policy_ids: pl.Series) -> bool:

@@ -16,8 +16,8 @@ def refuse_overwriting(option: str, output: str, inputs: Iterable[str | os.PathL
         return
     place, real_folder = Path(output).resolve(), functools.cache(Path.resolve)
     is_folder = place.is_dir()
-    for given in map(os.fspath, inputs):
-        path = Path(given)
+    for one in inputs:
+        given, path = os.fspath(one), Path(one)
         if is_remote or "://" in given:
             replaced = given.startswith(output.rstrip("/") + "/")
         elif is_folder:

@@ -77,3 +77,7 @@ def test_all_the_doubts_about_a_files_cells_are_told_together(check):
     printed = check(with_columns(sum_assured=["1.250"], issue_date=["03/04/2020"]))
     assert "setting decimal" in printed
     assert "setting date_order" in printed
+
+
+def test_check_points_from_a_total_to_footer_rows(check):
+    assert "footer_rows" in check(with_columns(term=[20]) + "Grand Total;;;;;1000\n")
