@@ -57,7 +57,7 @@ def by_columns(by: str | Iterable[str]) -> tuple[str, ...]:
     names = dict.fromkeys(map(column_name, by.split(",") if isinstance(by, str) else by))
     for name in names:
         if name in _BESIDE_GROUPS:
-            raise ValuationError(
+            raise UsageError(
                 f"--by: the results have a column '{name}' of their own; give yours another name in a layout,"
                 f' as in [columns] my_{name} = "{name}"'
             )
@@ -66,9 +66,9 @@ def by_columns(by: str | Iterable[str]) -> tuple[str, ...]:
 
 def check_step(step: str | None, *, cashflows: bool) -> None:
     if step not in (None, *STEPS):
-        raise ValuationError(f"--step must be year or month, not {step!r}")
+        raise UsageError(f"--step must be year or month, not {step!r}")
     if step == "month" and not cashflows:
-        raise ValuationError("--step month sets the periods of the cash flows, so it needs --cashflows")
+        raise UsageError("--step month sets the periods of the cash flows, so it needs --cashflows")
 
 
 def make_request(

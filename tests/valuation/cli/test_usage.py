@@ -24,6 +24,8 @@ def folder(tmp_path, basis_file, monkeypatch):
         f"run {INPUTS} --out new --scheduler pigeon://127.0.0.1:0",
         f"run {INPUTS} --out new --scheduler tcp://127.0.0.1:port",
         f"run {INPUTS} --out new --date 0001-01-01",
+        f"run {INPUTS} --out new --step month",
+        f"run {INPUTS} --out new --by reserve",
         f"run {INPUTS} --out ''",
         f"run {INPUTS} --out gs://bucket/new",
         f"run {INPUTS} --out s3://bucket",
