@@ -126,7 +126,7 @@ def compare(options: Namespace, _: Log) -> int:
 
 
 def report(options: Namespace, _: Log) -> int:
-    from valuation.reports.page import write_report
+    from valuation.reports.report import write_report
 
     process.reclaim_interrupts()
     show(f"Wrote {write_report(options.folder, options.previous, options.out)}")

@@ -1,5 +1,6 @@
 """The content of the report's sections: tables of plain text, and charts."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -7,6 +8,8 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from valuation.reports import charts
+from valuation.reports.flows import cashflows_by, flow_names
+from valuation.reports.group_totals import group_label, totals_by_group
 from valuation.reports.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import parts_table
@@ -14,12 +17,13 @@ from valuation.reports.reading import blocks
 from valuation.reports.spread import spread
 from valuation.reports.wording import Table, count, heading, money, percent
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.totals import SINGLE_PAY, SUM_ASSURED
 
 Manifest = Mapping[str, Any]
 
 LIABILITIES = ("reserve", "gross_reserve", "surrender_value")
-_FLOWS = ("premiums", "death_benefits", "survival_benefits", "surrender_benefits", "expenses")
 _MOST_BARS = 12
+_MOST_GROUPS = 50
 
 
 class Exhibit(NamedTuple):
@@ -27,13 +31,83 @@ class Exhibit(NamedTuple):
     table: Table
 
 
-def products(manifest: Manifest) -> Exhibit:
-    shown = [name for name in (*LIABILITIES, "annual_premium") if name in manifest["totals"]]
+def overall(manifest: Manifest) -> dict[str, float]:
+    """The run's totals, with those that it has only by product. A folder of an earlier release has none."""
     cells = manifest["totals_by_product"]
-    rows = [
-        [cell["product"], cell["state"], count(cell["count"]), *(money(cell[name]) for name in shown)]
-        for cell in (*cells, {"product": "Total", "state": "", **manifest["totals"]})
+    more = [name for name in (SUM_ASSURED, SINGLE_PAY) if name in cells[0]]
+    return {**manifest["totals"], **{name: math.fsum(cell[name] for cell in cells) for name in more}}
+
+
+def product_totals(run: StoredRun) -> Table:
+    """A cell is empty where its figure does not apply."""
+    cells, total = run.manifest["totals_by_product"], overall(run.manifest)
+    headings = {
+        name: heading(name) for name in (*LIABILITIES, "annual_premium", SUM_ASSURED) if name in total
+    }
+    if SINGLE_PAY not in total:
+        headings["annual_premium"] = "Annual premium, single included"
+    elif total[SINGLE_PAY]:
+        headings[SINGLE_PAY] = "Single premiums"
+    order = [name for name in (*LIABILITIES, "annual_premium", SINGLE_PAY, SUM_ASSURED) if name in headings]
+    with_surrender = {"Total", *_with_surrender_values(run)}
+    rows = []
+    for cell in (*cells, {"product": "Total", "state": "", **total}):
+        figures = cell | {"annual_premium": cell["annual_premium"] - cell.get(SINGLE_PAY, 0.0)}
+        for name in ("annual_premium", SINGLE_PAY, SUM_ASSURED):
+            figures[name] = figures.get(name) or None
+        if cell["product"] not in with_surrender:
+            figures["surrender_value"] = None
+        amounts = [money(figures[name]) for name in order]
+        rows.append([cell["product"], cell["state"], count(cell["count"]), *amounts])
+    return Table(["Product", "State", "Policies", *map(headings.__getitem__, order)], rows, 2, (len(cells),))
+
+
+def _with_surrender_values(run: StoredRun) -> set[str]:
+    products: set[str] = set()
+    if "surrender_value" in run.manifest["totals"]:
+        for block in blocks(run, "policies", ["product", "surrender_value"]):
+            products.update(block.drop_nulls()["product"].unique())
+    return products
+
+
+def groups(run: StoredRun) -> Exhibit | None:
+    """All the groups in their order if they are few, and else those with the largest reserves."""
+    if not (by := run.manifest.get("by")):
+        return None
+    totals = totals_by_group(run)
+    names = [name for name in (*LIABILITIES, SUM_ASSURED) if name in totals.columns]
+
+    def largest(most: int) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+        """So many groups, and the sum of the others if there are any."""
+        if totals.height <= most:
+            return totals.to_dicts(), []
+        ranked = totals.sort(pl.col("reserve").abs(), descending=True, maintain_order=True)
+        return ranked.head(most).to_dicts(), ranked.slice(most).select("policies", *names).sum().to_dicts()
+
+    def figures(group: Mapping[str, float]) -> list[str]:
+        amounts = (group[name] if name.endswith("reserve") else group[name] or None for name in names)
+        return [count(group["policies"]), *map(money, amounts)]
+
+    listed, rest = largest(_MOST_GROUPS)
+    rows = [[*(group_label(group, [name]) for name in by), *figures(group)] for group in listed]
+    blanks = [""] * (len(by) - 1)
+    rows += [[f"{totals.height - len(listed):,} more", *blanks, *figures(others)] for others in rest]
+    total = overall(run.manifest)
+    rows.append(["Total", *blanks, *figures(total | {"policies": total["count"]})])
+    drawn, rest = largest(_MOST_BARS)
+    labels = [group_label(group, by) for group in drawn] + [
+        f"{totals.height - len(drawn):,} more" for _ in rest
     ]
+    series = {heading(name): [group[name] for group in drawn + rest] for name in names if "reserve" in name}
+    return Exhibit(
+        charts.bars("Reserve by group", labels, series),
+        Table([*map(heading, by), "Policies", *map(heading, names)], rows, len(by), (len(rows) - 1,)),
+    )
+
+
+def products(run: StoredRun) -> Exhibit:
+    cells = run.manifest["totals_by_product"]
+    shown = [name for name in LIABILITIES if name in run.manifest["totals"]]
     reserves: dict[str, Counter[str]] = {name: Counter() for name in shown if name.endswith("reserve")}
     for name, by_product in reserves.items():
         for cell in cells:
@@ -47,7 +121,7 @@ def products(manifest: Manifest) -> Exhibit:
     }
     return Exhibit(
         charts.bars("Reserve by product", named + [f"{len(others)} more"] * bool(others), series, roomy=True),
-        Table(["Product", "State", "Policies", *map(heading, shown)], rows, words=2, strong=(len(cells),)),
+        product_totals(run),
     )
 
 
@@ -66,23 +140,23 @@ def reserve_spread(run: StoredRun) -> Exhibit | None:
 
 
 def cashflows(run: StoredRun) -> Exhibit | None:
-    values = [f"pv_{name}" for name in _FLOWS]
-    if not (found := list(blocks(run, "cashflows", ["year", *_FLOWS, *values]))):
+    if not run.manifest["tables"].get("cashflows", {}).get("rows"):
         return None
-    years = pl.concat(found).group_by("year").sum().sort("year")
+    flows, years = flow_names(run), cashflows_by(run, ["year"])
+    values = [f"pv_{name}" for name in flows]
     series = {
         heading(name): (years[name] * (1 if name == "premiums" else -1)).to_list()
-        for name in _FLOWS
+        for name in flows
         if (years[name] != 0).any()
     }
-    rows = [[str(year), *map(money, flows)] for year, *flows in years.select("year", *_FLOWS).rows()]
+    rows = [[str(year), *map(money, amounts)] for year, *amounts in years.select("year", *flows).rows()]
     totals = [
         [name, *map(money, years.select(columns).sum().row(0))]
-        for name, columns in (("Present value", values), ("Total", list(_FLOWS)))
+        for name, columns in (("Present value", values), ("Total", flows))
     ]
     return Exhibit(
         charts.stacked_years("Projected cash flows", years["year"].to_list(), series),
-        Table(["Year", *map(heading, _FLOWS)], totals + rows, strong=(0, 1)),
+        Table(["Year", *map(heading, flows)], totals + rows, strong=(0, 1)),
     )
 
 

@@ -41,6 +41,7 @@ class Movement:
     movers: pl.DataFrame
     changes: list[Change]
     notes: list[str]
+    steps: pl.DataFrame | None = None  # the analysis of movement, where there is one
 
 
 def compare(

@@ -1,19 +1,18 @@
 """The report: one HTML file that needs nothing else."""
 
-from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 from markupsafe import Markup
 
-from portfolios.storage.publishing import REPORT
 from valuation.reports import content
-from valuation.reports.movement import Movement, compare
+from valuation.reports.basis_wording import basis_table
+from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import changes_table, movers_table
 from valuation.reports.settings import basis_lines
 from valuation.reports.wording import Table, count, heading, money, percent, printable, short
-from valuation.reports.writing import local, write_text
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.totals import SUM_ASSURED
 
 
 class Headline(NamedTuple):
@@ -21,13 +20,6 @@ class Headline(NamedTuple):
     figure: str
     detail: str
     alarming: bool = False
-
-
-def write_report(folder: str, previous: str | None = None, out: str | None = None) -> Path:
-    path = local(out) if out else local(folder) / REPORT
-    run = StoredRun.open(folder)
-    write_text(path, page(run, compare(StoredRun.open(previous), run) if previous else None))
-    return path
 
 
 def page(run: StoredRun, moved: Movement | None) -> str:
@@ -43,12 +35,16 @@ def page(run: StoredRun, moved: Movement | None) -> str:
     return templates.get_template("report.html").render(
         manifest=manifest,
         headlines=_headlines(manifest, moved),
-        products=content.products(manifest),
+        products=content.products(run),
+        groups=content.groups(run),
         spread=content.reserve_spread(run),
         cashflows=content.cashflows(run),
         sensitivities=content.sensitivities(manifest),
         rejects=content.rejects(manifest),
-        basis=Table(["Setting", "Value"], [list(line) for line in basis_lines(manifest["basis"])], words=2),
+        basis=basis_table(manifest["basis"]),
+        settings=Table(
+            ["Setting", "Value"], [list(line) for line in basis_lines(manifest["basis"])], words=2
+        ),
         inputs=content.inputs(manifest),
         moved=moved,
         movement=moved and content.movement(moved),
@@ -69,6 +65,8 @@ def _headlines(manifest: content.Manifest, moved: Movement | None) -> list[Headl
         change, share = (new - old) / 100, percent((new - old) / 100, old / 100, signed=True)
         figure = "+" * (change > 0) + short(change)
         found.insert(1, Headline("Change in reserve", figure, share and f"{share} on the old run"))
+    if sum_assured := content.overall(manifest).get(SUM_ASSURED):
+        found.append(Headline(heading(SUM_ASSURED), short(sum_assured), money(sum_assured)))
     rejected = f"Rows rejected: {rows['rejected']:,} of {rows['read']:,}"
     if rows.get("left_out"):
         rejected += f"; left out: {rows['left_out']:,}"

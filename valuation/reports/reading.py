@@ -15,11 +15,11 @@ from valuation.runs.run_folder import StoredRun
 BLOCK_ROWS = 1 << 18
 
 
-def blocks(run: StoredRun, table: str, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+def blocks(run: StoredRun, table: str, columns: Sequence[str] | None = None) -> Iterator[pl.DataFrame]:
     """Nothing if the run lacks the table. Slices, unlike a streaming query, never read far ahead."""
     if table not in run.tables:
         return
-    scan = run.scan(table).select(columns)
+    scan = run.scan(table).select(columns or pl.all())
     for first in range(0, run.manifest["tables"][table]["rows"], BLOCK_ROWS):
         yield collected(run, table, scan.slice(first, BLOCK_ROWS))
 

@@ -1,5 +1,6 @@
 """Figures and users' text, as people read them."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from valuation.reports.rounding import cents
@@ -47,4 +48,10 @@ def short(amount: float) -> str:
 
 
 def heading(column: str) -> str:
-    return column.replace("_", " ").capitalize()
+    words = column.replace("_", " ")
+    return f"PV of {words[3:]}" if column.startswith("pv_") else words[:1].upper() + words[1:]
+
+
+def run_name(manifest: Mapping[str, object]) -> str:
+    date = manifest["valuation_date"]
+    return f"{manifest['book']} {f'at {date}' if date else 'with no valuation date'}"

@@ -7,13 +7,14 @@ from xml.etree import ElementTree
 import pytest
 
 import valuation
-from tests.support import ENDOWMENT, ROOT, TMI_TOML, command, frame, manifest, run, table, value_one
+from tests.support import ENDOWMENT, ROOT, TMI, TMI_TOML, command, frame, manifest, run, table, value_one
 from valuation.reports import charts
 from valuation.reports.spread import spread
 from valuation.reports.wording import short
 from valuation.runs.run_folder import StoredRun
 
 MATURING = ENDOWMENT | {"duration": 20.0}  # its reserve is its sum assured
+DASH = "\N{EN DASH}"
 SVG = "{http://www.w3.org/2000/svg}"
 
 
@@ -54,6 +55,33 @@ def test_the_report_shows_the_runs_figures(tmp_path):
     ]
     assert ["reserve_method", "zillmer"] in shown["basis"]
     assert "movement" not in shown
+    for line in (
+        ["Interest", "issue_year up to 2015", "6%"],
+        ["Lapses", "all others", "18%, 12%, 8%, 6%, 5% in policy years 1 to 5, then 4%"],
+        ["Sensitivity", "mortality_up", "Mortality at 110%"],
+        ["Surrender values: mortality", "male", "Table cso1980 male, ages 0 to 99"],
+    ):
+        assert line in shown["basis"]
+
+
+def test_single_premiums_stand_apart_and_a_figure_that_does_not_apply_is_a_dash(tmp_path):
+    pension = {"product": "annuity", "age_1": 65, "sex_1": "M", "annuity": 100.0}
+    out = run(tmp_path, [pension, ENDOWMENT | {"count": 3.0}], TMI | {"nonforfeiture": {"law": "1980"}})
+    annuity, endowment = table(out, "policies").to_dicts()
+    once, yearly = f"{annuity['annual_premium']:,.2f}", f"{3 * endowment['annual_premium']:,.2f}"
+    surrender = f"{3 * endowment['surrender_value']:,.2f}"
+    assert [row[4:] for row in sections(out)["totals"]] == [
+        [DASH, DASH, once, DASH],
+        [surrender, yearly, DASH, "3,000.00"],
+        [surrender, yearly, once, "3,000.00"],
+    ]
+
+
+def test_groups_beyond_the_largest_are_added_up(tmp_path):
+    policies = [MATURING | {"agent": agent or None, "sum_assured": 60.0 - agent} for agent in range(53)]
+    rows = sections(run(tmp_path, policies, by="agent"))["groups"]
+    assert rows[0] == ["(blank)", "1", "60.00", "60.00"]
+    assert rows[-2:] == [["3 more", "3", "27.00", "27.00"], ["Total", "53", "1,802.00", "1,802.00"]]
 
 
 def test_rejects_and_movement(tmp_path):

@@ -100,7 +100,7 @@ def page(tmp_path_factory):
     for name, policies, keys in (("old", old, TMI), ("new", new, basis)):
         file = folder / f"{name}<img src=x>.parquet"
         frame(policies).write_parquet(file)
-        options = {"book": f"{name} {MARKUP}\x07", "cashflows": True}
+        options = {"book": f"{name} {MARKUP}\x07", "cashflows": True, "by": "channel"}
         valuation.run(file, valuation.Basis.from_dict(keys), folder / name, **options)
     # A basis allows only plain names for what charts show, but the page must not depend on that.
     manifest = folder / "new/manifest.json"
@@ -111,7 +111,7 @@ def page(tmp_path_factory):
 
 def test_the_page_draws_its_charts_and_fits_the_window(page, tmp_path):
     seen = observe(page, tmp_path)
-    assert set(seen["bars"]) == {"products", "spread", "cashflows", "sensitivities", "movement"}
+    assert set(seen["bars"]) == {"products", "spread", "groups", "cashflows", "sensitivities", "movement"}
     for section, bars in seen["bars"].items():
         assert any(width > 5 and height > 5 for width, height in bars), section
     assert max(seen["bars"]["movement"])[0] > 100
