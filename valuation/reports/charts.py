@@ -1,7 +1,6 @@
 """Charts as SVG with no script and no link, drawn by pygal."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 from xml.etree import ElementTree
 
 import pygal
@@ -54,7 +53,7 @@ def lines(title: str, series: Mapping[str, Sequence[tuple[float, float]]]) -> st
     return _svg(chart, title)
 
 
-def _options(series: int, **own: Any) -> dict[str, Any]:
+def _options(series: int, **own: object) -> dict[str, object]:
     style = Style(
         background="white",
         plot_background="white",
@@ -88,7 +87,7 @@ def _options(series: int, **own: Any) -> dict[str, Any]:
     }
 
 
-def _svg(chart: Any, description: str) -> str:
+def _svg(chart: pygal.Graph, description: str) -> str:
     root = ElementTree.fromstring(chart.render())
     for element in root.iter():
         element.tag = element.tag.removeprefix(f"{{{_SVG}}}")

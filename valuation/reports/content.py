@@ -50,8 +50,9 @@ def product_totals(run: StoredRun) -> Table:
         headings[SINGLE_PAY] = "Single premiums"
     order = [name for name in (*LIABILITIES, "annual_premium", SINGLE_PAY, SUM_ASSURED) if name in headings]
     with_surrender = {"Total", *_with_surrender_values(run)}
+    last_row: dict[str, Any] = {"product": "Total", "state": "", **total}
     rows = []
-    for cell in (*cells, {"product": "Total", "state": "", **total}):
+    for cell in [*cells, last_row]:
         figures = cell | {"annual_premium": cell["annual_premium"] - cell.get(SINGLE_PAY, 0.0)}
         for name in ("annual_premium", SINGLE_PAY, SUM_ASSURED):
             figures[name] = figures.get(name) or None

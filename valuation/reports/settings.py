@@ -35,7 +35,7 @@ def basis_lines(basis: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(".".join(path), ", ".join(texts)) for path, texts in groups.items()]
 
 
-def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _leaves(value: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], object]]:
     if isinstance(value, dict):
         for key, inner in value.items():
             yield from _leaves(inner, path if key == "then" else (*path, key))
@@ -46,5 +46,5 @@ def _leaves(value: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...]
         yield path, value
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
@@ -109,7 +110,7 @@ def _width(column: pl.Series) -> int:
     """In letters. A heading may wrap, and has a filter's button beside it."""
     if column.dtype.is_float():
         # With room for larger figures further down, which Excel would show as ####.
-        needed = len(f"{column.abs().max() or 0:,.2f}") + 5
+        needed = len(f"{np.abs(column.drop_nulls().to_numpy()).max(initial=0):,.2f}") + 5
     else:
         needed = max(column.cast(pl.String).str.len_chars().fill_null(0), default=0) + 3
     of_heading = max(len(column.name) // 2 + 2, *map(len, column.name.split())) + 4

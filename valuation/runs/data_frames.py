@@ -33,7 +33,7 @@ _USERS_CALL = 3  # frames up from a warning here
 class ArrowTable(Protocol):
     """Any table that speaks Arrow, such as PyArrow's or a DuckDB query."""
 
-    def __arrow_c_stream__(self, requested_schema: None = None) -> object: ...
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object: ...
 
 
 Frame: TypeAlias = "pl.DataFrame | pl.LazyFrame | ArrowTable | pd.DataFrame"

@@ -12,7 +12,7 @@ from valuation.warehouse.database import Database, literal, quoted
 Totals = Mapping[tuple[str, ...], Mapping[str, float]]  # each group's figures
 
 
-def check_loaded(database: Database, run: StoredRun) -> None:
+def check_loaded(database: Database, run: StoredRun, tables: Sequence[str]) -> None:
     manifest = run.manifest
     by_product: Totals = {
         (cell["product"], cell["state"]): {name: cell[name] for name in manifest["totals"]}
@@ -24,12 +24,12 @@ def check_loaded(database: Database, run: StoredRun) -> None:
         "sensitivities": (("sensitivity",), by_sensitivity),
     }
     counts = {}
-    for table, listed in manifest["tables"].items():
+    for table in tables:
         if table in grouped:
             counts[table] = _check_totals(database, run, table, *grouped[table])
         else:
             counts[table] = database.query(f"SELECT count(*) {_rows_of(run, table)}")[0][0]
-        _check(run, f"the number of rows in {table}", counts[table], listed["rows"])
+        _check(run, f"the number of rows in {table}", counts[table], manifest["tables"][table]["rows"])
     valued, rejected = counts.get("policies", 0), counts.get("rejects", 0)
     read = valued + rejected + manifest["rows"].get("left_out", 0)
     for name, rows in (("valued", valued), ("rejected", rejected), ("read", read)):

@@ -29,6 +29,7 @@ class Loaded:
     rows: dict[str, int]  # by table; empty if the run was there already
     supersedes: str | None
     superseded_by: str | None
+    left_out: tuple[str, ...] = ()  # tables whose names are taken
 
     def summary(self) -> str:
         run = f"run {self.run_id} of the book {self.book!r}"
@@ -37,6 +38,10 @@ class Loaded:
             lines += [f"  {table}: {rows:,}" for table, rows in self.rows.items()]
         else:
             lines = [f"Nothing changed: {run} is already in {self.warehouse}."]
+        for table in self.left_out:
+            lines.append(
+                f"The table {table} was left out: the warehouse has its own {table} or latest_{table}."
+            )
         if self.supersedes:
             lines.append(f"It supersedes run {self.supersedes}.")
         if self.superseded_by:
@@ -85,18 +90,21 @@ def _attempt(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded
 def _write(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
     schema, run_id = Schema(database), run.manifest["run_id"]
     before, rows = _latest(database, record), {}
+    # A warehouse that is older than the totals table may have given that name to something of its own.
+    left_out = ("totals",) if "totals" in run.tables and schema.is_taken("totals") else ()
+    tables = [table for table in run.tables if table not in left_out]
     if stored := database.query(f"SELECT manifest FROM runs WHERE run_id = {literal(run_id)}"):
         if json.loads(stored[0][0]) != run.manifest:
             raise ValuationError(f"{database.name} already holds run {run_id}, with a different manifest")
     else:
         # Every refusal of a column comes before the slow part.
-        columns = {table: schema.make_room(run, table) for table in run.tables}
-        database.reserve(["runs", *run.tables])
+        columns = {table: schema.make_room(run, table) for table in tables}
+        database.reserve(["runs", *tables])
         database.append("runs", record)
-        for table in run.tables:
+        for table in tables:
             database.append_run(run, table, columns[table])
             rows[table] = run.manifest["tables"][table]["rows"]
-        check_loaded(database, run)
+        check_loaded(database, run, tables)
     after = _latest(database, record)
     return Loaded(
         run_id,
@@ -105,6 +113,7 @@ def _write(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
         rows,
         supersedes=before if before != after else None,
         superseded_by=after if after != run_id else None,
+        left_out=left_out,
     )
 
 

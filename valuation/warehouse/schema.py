@@ -114,8 +114,15 @@ class Schema:
             )
         return held | added
 
+    def is_taken(self, table: str) -> bool:
+        """Whether someone else has a table or view by this name, or by that of its view."""
+        return any(map(self._is_foreign, (table, f"latest_{table}")))
+
+    def _is_foreign(self, name: str) -> bool:
+        return name in self._comments and not (self._comments[name] or "").startswith(MARK)
+
     def _exists(self, name: str) -> bool:
-        if name in self._comments and not (self._comments[name] or "").startswith(MARK):
+        if self._is_foreign(name):
             raise ValuationError(
                 f"{self._database.name} has a table or view '{name}' that life-valuation did not make,"
                 " so it is never altered; load into another database or schema"

@@ -7,7 +7,7 @@ import openpyxl
 import polars as pl
 import pytest
 
-from tests.support import ENDOWMENT, TMI, command, manifest, run, table
+from tests.support import ENDOWMENT, ROOT, TMI, command, manifest, run, table
 from valuation.reports import workbook
 from valuation.reports.movement import compare
 from valuation.runs.run_folder import StoredRun
@@ -76,6 +76,14 @@ def test_what_does_not_fit_a_sheet_gets_a_note(runs, monkeypatch):
     assert "Policies" not in book.sheetnames
     notes = [str(note) for note, _ in book["Summary"].values]
     assert any(note.startswith("The policies are not in this workbook: 6 rows") for note in notes)
+
+
+def test_a_folder_of_the_release_has_a_workbook(tmp_path):
+    stored = ROOT / "tests/released/stored"
+    path = tmp_path / "report.xlsx"
+    assert command("report", stored / "december", "--previous", stored / "november", "--out", path) == 0
+    reserves = columns(openpyxl.load_workbook(path)["Totals"])["Reserve"]
+    assert sum(reserves) == pytest.approx(manifest(stored / "december")["totals"]["reserve"])
 
 
 def test_steps_get_a_sheet(runs, tmp_path):

@@ -6,6 +6,7 @@ import json
 import math
 import re
 import shutil
+from collections import Counter
 from datetime import UTC, date, datetime
 
 import duckdb
@@ -233,3 +234,22 @@ def test_the_documented_queries_of_folders(full_run, make_run, tmp_path, monkeyp
         )
     assert sum(row[-1] for row in one) == pytest.approx(reserves[0])
     assert [row[-1] for row in every] == pytest.approx(reserves)
+
+
+def test_runs_with_different_groups_share_the_tables(warehouse, make_run):
+    policies = ({"branch": "east", "order": 1}, {"branch": None, "order": 1})
+    expected = {}
+    for by, groups in (("", 1), ("branch", 2), ("order", 1)):
+        out = make_run(*policies, by=by, cashflows=True)
+        expected[warehouse.load(out)] = groups
+    assert Counter(warehouse.column("SELECT run_id FROM totals")) == expected
+    assert set(warehouse.column("SELECT branch FROM latest_cashflows")) == {"east", None}
+    assert warehouse.column('SELECT policies FROM totals WHERE "order" = 1') == [2]
+
+
+def test_a_warehouse_with_its_own_totals_still_takes_runs(warehouse, make_run, capsys):
+    warehouse.sql("CREATE VIEW totals AS SELECT 7 AS mine")
+    warehouse.load(make_run({}))
+    assert "The table totals was left out" in capsys.readouterr().out
+    assert warehouse.sql("SELECT * FROM totals") == [{"mine": 7}]
+    assert warehouse.column("SELECT count(*) FROM policies") == [1]
