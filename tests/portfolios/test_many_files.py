@@ -122,3 +122,4 @@ def test_warnings_are_printed_when_a_run_fails(later, error, tmp_path, capsys):
     warning, _, failure = capsys.readouterr().err.partition("error: ")
     assert "'ratng_1' is ignored" in warning
     assert error in failure
+    assert ("valuation is at issue" in warning) == (error == "were rejected")

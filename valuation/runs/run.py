@@ -86,7 +86,8 @@ def run(
         inputs = workers.map(describe_inputs, portfolio.inputs_in_tasks())
         with progress_bar(portfolio.rows, shown=progress) as advance:
             tally = value_pieces(job, split(portfolio.files, batch_rows), workers, advance)
-        check_rejects(tally, limit)
+        with carrying(tally.warnings()):
+            check_rejects(tally, limit)
         writer = PieceWriter(result.scratch, 0)
         writer.write_whole("totals", tally.totals.table(request))
         if tally.cashflows:

@@ -13,6 +13,8 @@ import valuation
 from portfolios.reading.pieces import split
 from portfolios.storage import finding, s3_lease
 from portfolios.storage.requests import cause
+from tests.file_forms import COMPRESSORS
+from tests.portfolios.test_parquet import flip, with_checksums
 from tests.processes import finish, start, wait_until
 from tests.servers import HOST, SECRETS, LocalCluster, deaf_port, s3_server
 from tests.support import ENDOWMENT, TMI, command, frame, table
@@ -150,6 +152,22 @@ def test_input_that_cannot_be_read(bucket, key, content, path, message):
     with pytest.raises(valuation.ValuationError, match=message):
         valuation.run(bucket / path, BASIS, bucket / "out")
     assert not bucket.objects()
+
+
+def test_compressed_text_checksums_and_delta_logs_are_read(bucket, tmp_path):
+    for number, codec in enumerate(["gzip", "zstd", "zip"]):
+        text = frame([ENDOWMENT | {"policy_id": number}]).write_csv().encode()
+        bucket.put(f"in/text/{codec}", COMPRESSORS[codec](text))
+    bucket.put_policies("in/lake/deleted.parquet", [9])
+    bucket.put(f"in/lake/_delta_log/{0:020d}.json", b'{"add": {"path": "kept.parquet"}}')
+    bucket.put("in/lake/kept.parquet", (checked := with_checksums(tmp_path / "kept")).read_bytes())
+    paths = [bucket / "in/text", bucket / "in/lake/*.parquet"]
+    manifest = valuation.run(paths, BASIS, tmp_path / "out")
+    assert [entry["rows"] for entry in manifest["inputs"]] == [1, 1, 1, 60]
+    flip(checked, b"P57")
+    bucket.put("in/lake/kept.parquet", checked.read_bytes())
+    with pytest.raises(valuation.ValuationError, match="does not match its checksum"):
+        valuation.run(paths, BASIS, tmp_path / "again")
 
 
 @pytest.mark.parametrize(
