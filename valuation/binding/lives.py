@@ -52,11 +52,10 @@ def lives_on(
     tables = [_table(mortality, policies, life) for life in range(1, len(found) + 1)]
     issue_year = timeline.issue_year(policies) if book.improves else 0
     policies.settle()
-    pages, year_start = book.pages(issue_year)
+    rates, places = book.locate(tables, [person.age for person in found], issue_year)
     lives = []
     for life, (person, table) in enumerate(zip(found, tables, strict=True), 1):
-        cohort = book.cohort(year_start, table, person.age)
-        last_year = pages.last_year.take(cohort, mode="clip")
+        first_rate, last_year = places[life - 1]
         if (past_end := duration >= last_year + 1).any():
             age = (
                 f"age_{life}"
@@ -68,8 +67,8 @@ def lives_on(
             policies.reject(
                 past_end & person.alive, f"alive_{life}", lambda slot: _too_old(book.tables[slot]), table
             )
-        lives.append(Life(pages.first_rate.take(cohort, mode="clip"), last_year, person.rating, person.alive))
-    return pages.rates, tuple(lives)
+        lives.append(Life(first_rate, last_year, person.rating, person.alive))
+    return rates, tuple(lives)
 
 
 def _table(mortality: Mortality, policies: Policies, life: int) -> Column:

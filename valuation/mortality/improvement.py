@@ -1,15 +1,13 @@
 """Mortality improvement by age and calendar year."""
 
-import functools
 import hashlib
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.inputs import Floats
-from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
-
-_YEARS = np.arange(FIRST_YEAR, LAST_YEAR + 2 * MAX_AGE)
+from portfolios.columns.schema import FIRST_YEAR, MAX_AGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,22 +20,20 @@ class Improvement:
     first_year: int | None  # of the first column; None if one column serves every year
     rates: Floats  # by age and year; the last year's rates continue
 
-    @functools.cached_property
-    def _cumulative(self) -> Floats:
-        columns = _YEARS - (self.first_year or FIRST_YEAR)
-        yearly = np.full((2 * MAX_AGE + 2, len(_YEARS)), np.nan)
-        known = 1 - self.rates[:, np.clip(columns, 0, self.rates.shape[1] - 1)]
-        yearly[self.first_age : self.first_age + len(known)] = np.where(columns >= 0, known, np.nan)
-        base = self.base_year - FIRST_YEAR
+    def factors(self, ages: NDArray[np.intp], years: NDArray[np.intp]) -> Floats:
+        """What the rate at each age is multiplied by in its year; NaN where the scale does not say."""
+        youngest = int(ages.min(initial=MAX_AGE))
+        rows = np.arange(youngest, ages.max(initial=youngest) + 1) - self.first_age
+        first = int(years.min(initial=self.base_year))
+        columns = np.arange(first, years.max(initial=self.base_year) + 1) - (self.first_year or FIRST_YEAR)
+        yearly = 1 - self.rates.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+        yearly[(rows < 0) | (rows >= len(self.rates))] = np.nan
+        yearly[:, columns < 0] = np.nan
+        base = self.base_year - first
         cumulative = np.ones_like(yearly)
         cumulative[:, base + 1 :] = np.cumprod(yearly[:, base + 1 :], axis=1)
         cumulative[:, :base] = 1 / np.cumprod(yearly[:, base:0:-1], axis=1)[:, ::-1]
-        return cumulative
-
-    def factors(self, issue_age: int, issue_year: int, years: int) -> Floats:
-        """What each policy year's rate is multiplied by; NaN where a rate of improvement is missing."""
-        steps = np.arange(years)
-        return self._cumulative[issue_age + steps, issue_year - FIRST_YEAR + steps]
+        return cumulative[ages - youngest, years - first]
 
     def describe(self) -> dict[str, object]:
         figures = np.append([self.first_age, self.first_year or 0], self.rates).astype("<f8")

@@ -1,79 +1,87 @@
 """All the rates of a basis in one array, with each life's place in it."""
 
-import functools
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from kernels.inputs import PADDING, Column, Floats
-from portfolios.columns.schema import MAX_AGE
+from valuation.mortality.cohorts import AGES, Pages, Whole, cohort_pages, size_of_pages
 from valuation.mortality.table import Table
 
-_AGES = MAX_AGE + 1
+_MOST_KEPT = 12_000_000  # numbers; past this, only the cohorts of the policies in hand are built
 _BUILDING = threading.Lock()  # threads that want the same pages get one array, built once
 
 
-class Pages(NamedTuple):
-    """The rates for some issue years. A cohort is a table, an issue age and an issue year."""
+class Place(NamedTuple):
+    """Where a life's rates are."""
 
-    rates: Floats
-    first_rate: Floats  # by cohort
-    last_year: Floats  # by cohort; -1 where the table has no such cohort
+    first_rate: Column
+    last_year: Column  # -1 if its table has no rates for it
 
 
 class RateBook:
     def __init__(self, tables: Sequence[Table]) -> None:
         self.tables = tuple(tables)
         self.improves = any(table.improvement for table in tables)
-        self._years: dict[int, Pages] = {}
+        self._kept: tuple[range, Pages] | None = None
 
-    def pages(self, issue_year: Column) -> tuple[Pages, Any]:
-        """Pages that cover these issue years, and where each year's cohorts start in them."""
-        if not self.improves:
-            return self.year(0), 0
-        # Whole decades, so that a run's batches share few sets of pages.
-        first, last = int(np.min(issue_year)) // 10 * 10, int(np.max(issue_year)) // 10 * 10 + 9
-        return _span(self, first, last), (issue_year - first).astype(np.intp) * (len(self.tables) * _AGES)
-
-    @staticmethod
-    def cohort(year_start: Any, table: Any, age: Column) -> Any:
-        cohort = np.multiply(table, _AGES, dtype=np.int32) + np.asarray(age).astype(np.int32)
-        return np.asarray(cohort + year_start if np.ndim(year_start) or year_start else cohort, np.intp)
+    def locate(
+        self, tables: Sequence[Column], ages: Sequence[Column], issue_year: Column
+    ) -> tuple[Floats, list[Place]]:
+        """Rates, and the place in them of each life of some policies, given its table and its issue age."""
+        years, pages = self._pages_for(_decades(issue_year) if self.improves else range(1))
+        cohorts = []
+        for table, age in zip(tables, ages, strict=True):
+            cohort = np.multiply(table, AGES * len(years), dtype=np.int32) + np.asarray(age).astype(np.int32)
+            if self.improves:
+                cohort = cohort + np.asarray(issue_year - years.start).astype(np.intp) * AGES
+            cohorts.append(np.asarray(cohort, np.intp))
+        if pages is None:
+            wanted = np.unique(np.concatenate([cohort.ravel() for cohort in cohorts]))
+            pages = self._build(years, wanted)
+            cohorts = [np.searchsorted(wanted, cohort) for cohort in cohorts]
+        return pages.rates, [
+            Place(pages.first_rate.take(cohort, mode="clip"), pages.last_year.take(cohort, mode="clip"))
+            for cohort in cohorts
+        ]
 
     def year(self, year: int) -> Pages:
+        """Pages by table and issue age. Without improvement, `locate` gives the very rates of the year 0."""
+        years = range(year, year + 1)
+        kept = None if self.improves else self._pages_for(range(1))[1]
+        return kept or self._build(years, np.arange(len(self.tables) * AGES))
+
+    def _pages_for(self, years: range) -> tuple[range, Pages | None]:
+        """Pages of every cohort of at least these issue years, unless they would be too large to keep."""
         with _BUILDING:
-            if year not in self._years:
-                self._years[year] = _join([_table_pages(table, year) for table in self.tables])
-        return self._years[year]
+            if self._kept and years[0] in self._kept[0] and years[-1] in self._kept[0]:
+                return self._kept
+            known = self._kept[0] if self._kept else years
+            wider = range(min(years.start, known.start), max(years.stop, known.stop))
+            if self.improves and sum(size_of_pages(table, len(wider)) for table in self.tables) > _MOST_KEPT:
+                return years, None
+            self._kept = wider, self._build(wider, np.arange(len(self.tables) * len(wider) * AGES))
+            return self._kept
+
+    def _build(self, years: range, cohorts: Whole) -> Pages:
+        """`cohorts` rise, and are numbered by table, then by issue year, then by issue age."""
+        tables, within = np.divmod(cohorts, len(years) * AGES)
+        bounds = np.searchsorted(tables, np.arange(1, len(self.tables)))
+        parts = [
+            cohort_pages(table, own % AGES, years.start + own // AGES)
+            for table, own in zip(self.tables, np.split(within, bounds), strict=True)
+            if len(own)
+        ]
+        starts = np.cumsum([0, *(len(part.rates) for part in parts)])
+        return Pages(
+            np.concatenate([*(part.rates for part in parts), np.ones(PADDING)]),
+            np.concatenate([part.first_rate + start for part, start in zip(parts, starts, strict=False)]),
+            np.concatenate([part.last_year for part in parts]),
+        )
 
 
-@functools.lru_cache(maxsize=8)
-def _span(book: RateBook, first: int, last: int) -> Pages:
-    return _join([book.year(year) for year in range(first, last + 1)])
-
-
-def _join(parts: Sequence[Pages]) -> Pages:
-    starts = np.cumsum([0, *(len(part.rates) for part in parts)])
-    return Pages(
-        np.concatenate([*(part.rates for part in parts), np.ones(PADDING)]),
-        np.concatenate([part.first_rate + start for part, start in zip(parts, starts, strict=False)]),
-        np.concatenate([part.last_year for part in parts]),
-    )
-
-
-def _table_pages(table: Table, year: int) -> Pages:
-    rows = [np.array([np.inf])]
-    first_rate, last_year = np.zeros(_AGES), np.full(_AGES, -1.0)
-    end = 1
-    for age in table.issue_ages:
-        rates = table.cohort_rates(age, year)
-        if rates is None:
-            continue
-        # In an ultimate table each age's rates are the tail of the last, so they stay in the fastest cache.
-        if rates.tobytes() != rows[-1][-len(rates) :].tobytes():
-            rows.append(rates)
-            end += len(rates)
-        first_rate[age], last_year[age] = end - len(rates), len(rates) - 1
-    return Pages(np.concatenate(rows), first_rate, last_year)
+def _decades(issue_year: Column) -> range:
+    """Whole decades, so that the pages seldom need to grow."""
+    return range(int(np.min(issue_year)) // 10 * 10, int(np.max(issue_year)) // 10 * 10 + 10)

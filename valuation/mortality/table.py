@@ -63,28 +63,32 @@ class Table:
         return range(max(min(ages) - self.age_shift, 0), oldest + 1)
 
     def cohort_rates(self, issue_age: int, issue_year: int = 0) -> Floats | None:
-        """Rates by policy year, not yet capped; None if any is unknown. They end in infinity, or 0."""
-        rates = self._unimproved.get(issue_age)
+        """As `unimproved`, for a life issued in this year; None if any rate is unknown."""
+        rates = self.unimproved.get(issue_age)
         if rates is not None and self.improvement:
-            rates = rates.copy()
-            rates[:-1] *= self.improvement.factors(issue_age, issue_year, len(rates) - 1)
+            rates, years = rates.copy(), np.arange(len(rates) - 1)
+            rates[:-1] *= self.improvement.factors(issue_age + years, issue_year + years)
         return None if rates is None or np.isnan(rates).any() else rates
 
     @functools.cached_property
-    def _unimproved(self) -> dict[int, Floats]:
-        found = {}
+    def unimproved(self) -> dict[int, Floats]:
+        """Each issue age's rates by policy year, not yet capped. The last is infinity, or 0 if open."""
+        found, ultimate_rates = {}, self._adjusted(self.rates)
         for issue_age in self.issue_ages:
             age = issue_age + self.age_shift
             select = self.select.get(age, np.empty(0))
             ultimate = age + len(select) - self.first_age
-            covered = (
-                age in self.select or not self.select or (not self.closed and ultimate >= len(self.given))
-            )
-            if covered and (ultimate >= 0 or (select == 1).any()):
-                rates = self._ended(np.concatenate([select, self.rates[max(ultimate, 0) : -1]]))
-                found[issue_age] = np.append(rates[:-1] * self.multiplier, np.inf if self.closed else 0.0)
-                found[issue_age].flags.writeable = False
+            if not self.select or (not self.closed and age >= self.first_age + len(self.given)):
+                found[issue_age] = ultimate_rates[min(age - self.first_age, len(self.rates) - 1) :]
+            elif age in self.select and (ultimate >= 0 or (select == 1).any()):
+                rates = np.concatenate([select, self.rates[max(ultimate, 0) : -1]])
+                found[issue_age] = self._adjusted(self._ended(rates))
         return found
+
+    def _adjusted(self, rates: Floats) -> Floats:
+        adjusted = np.append(rates[:-1] * self.multiplier, np.inf if self.closed else 0.0)
+        adjusted.flags.writeable = False
+        return adjusted
 
     def _ended(self, rates: Floats) -> Floats:
         return close(rates) if self.closed else np.append(rates, 0.0)

@@ -1,5 +1,6 @@
 """Parse XTbML, the format of the Society of Actuaries' tables, without judging what the figures mean."""
 
+import functools
 import importlib.util
 import math
 import re
@@ -52,6 +53,7 @@ def soa_folder() -> Path:
     return Path(next(iter(spec.submodule_search_locations)), "table_xml")
 
 
+@functools.lru_cache(maxsize=8)  # the cases of a basis name the same few tables
 def read_soa(name: str) -> Document:
     number = re.fullmatch(r"soa:\s*([0-9]{1,9})", name)
     if number is None:
