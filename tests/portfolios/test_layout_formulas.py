@@ -1,12 +1,16 @@
 """Layouts that compute columns and choose rows."""
 
 import datetime
+import pickle
 
 import pytest
 
+from portfolios.reading.pieces import split
 from tests.input_files import faults, run_files, run_text, with_columns, workbook
 from tests.support import ENDOWMENT, TMI, TMI_TOML, command, frame, value_one
-from valuation import ValuationError
+from valuation import Basis, ValuationError
+from valuation.basis.model import assumptions_of
+from valuation.runs.opening import open_portfolio
 
 BY_DATES = {**TMI, "age": "nearest_birthday"}
 
@@ -166,3 +170,11 @@ def test_a_formula_that_meets_an_unknown_frequency_blames_that_cell(tmp_path):
     text = with_columns(premium_frequency=["monthly", "B"], modal=[5, 5])
     _, rejects, _ = run_text(tmp_path, text, 'columns.gross_premium.formula = "modal * premium_frequency"')
     assert faults(rejects) == [(2, "premium_frequency", "B")]
+
+
+def test_a_piece_with_formulas_can_be_sent_to_a_worker(tmp_path):
+    run_text(tmp_path, CHOSEN, WHERE + '\ncolumns.term.formula = "60 - age_1"')
+    basis = assumptions_of(Basis.from_dict(BY_DATES))
+    portfolio = open_portfolio(tmp_path / "book.dat", basis, tmp_path, None, tmp_path / "layout.toml")
+    (piece,) = pickle.loads(pickle.dumps(split(portfolio.files, 100)))
+    assert piece.read().frame["term"].to_list() == [20, None, 20, 20]
