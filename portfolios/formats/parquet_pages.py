@@ -87,7 +87,7 @@ class Footer:
     @property
     def schema(self) -> bytes:
         """Files that agree in this have the same types. Arrow's writers note more, such as a time zone."""
-        return self.columns + self.encoded.partition(b"ARROW:schema")[2]
+        return self.columns + self.encoded[:-_TRAILER_BYTES].partition(b"ARROW:schema")[2]
 
     def row_groups(self) -> tuple[int, ...]:
         """Their lengths."""

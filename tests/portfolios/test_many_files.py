@@ -123,3 +123,17 @@ def test_warnings_are_printed_when_a_run_fails(later, error, tmp_path, capsys):
     assert "'ratng_1' is ignored" in warning
     assert error in failure
     assert ("valuation is at issue" in warning) == (error == "were rejected")
+
+
+def test_files_that_differ_only_in_arrows_types_are_not_joined(tmp_path):
+    midnight = pl.datetime(2016, 1, 1, time_zone="Asia/Jakarta")
+    zones = ["Asia/Jakarta", "UTC"]
+    parts = [
+        policies([number])
+        .drop("duration", strict=False)
+        .with_columns(issue_date=midnight.dt.convert_time_zone(zone))
+        for number, zone in enumerate(zones)
+    ]
+    valued, _, manifest = run_files(tmp_path, write_parts(tmp_path / "parts", parts), keep="issue_date")
+    assert valued["issue_date"].dt.day().to_list() == [1, 31]
+    assert ["01, row 1" in warning for warning in manifest["warnings"]] == [True]
