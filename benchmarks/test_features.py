@@ -70,3 +70,26 @@ def test_schedule(ratios, size, out):
     rows = pl.scan_parquet(out / "run" / "schedule").select(pl.len()).collect().item()
     measure = f"Peak memory of a schedule for {size.scheduled:,} policies"
     ratios.record(Row(measure, peak, unit="GB", at_most=1.5, detail=f"{rows:,} rows"))
+
+
+def test_many_cases_with_improvement(ratios, size, out):
+    cases = 500
+    table = '{{ table = "tmi1999", multiplier = {}, improvement = {{ base_year = 2000, rate = 0.01 }} }}'
+    basis = out / "cases.toml"
+    basis.write_text(
+        "interest = 0.05\n"
+        + "".join(
+            f"[[mortality]]\nwhen = {{ risk_class = {case} }}\n"
+            f"male = {table.format(1 + case / cases)}\nfemale = {table.format(0.8 + case / cases)}\n"
+            for case in range(cases)
+        )
+    )
+    classes = {
+        "risk_class": (samples.uniform(1) * cases).cast(pl.Int32),
+        "issue_year": 1985 + (samples.uniform(2) * 40).cast(pl.Int32),
+    }
+    classed = samples.varied_file(size.scheduled, "classed", lambda rows: rows.with_columns(**classes))
+    run = processes.valuation_run(classed, out / "run", basis=basis)
+    peak = ratios.benchmark.pedantic(processes.peak_gigabytes, (run,), rounds=1)
+    measure = f"Peak memory of {cases} cases of mortality with improvement, on {size.scheduled:,} policies"
+    ratios.record(Row(measure, peak, unit="GB", at_most=1.5))

@@ -14,17 +14,29 @@ from portfolios.errors import ValuationError
 from valuation.version import VERSION
 
 if TYPE_CHECKING:
+    from valuation.audit.table_request import life_table
     from valuation.basis.model import Basis
     from valuation.runs.in_memory import cashflows, schedule, value
     from valuation.runs.inspecting import check, read_portfolio
     from valuation.runs.run import run
 
-__all__ = ["Basis", "ValuationError", "cashflows", "check", "read_portfolio", "run", "schedule", "value"]
+__all__ = [
+    "Basis",
+    "ValuationError",
+    "cashflows",
+    "check",
+    "life_table",
+    "read_portfolio",
+    "run",
+    "schedule",
+    "value",
+]
 __version__ = VERSION
 
 # Loaded on first use, so that `valuation --help` imports neither Polars nor Numba.
 _HOMES = {
     "Basis": "basis.model",
+    "life_table": "audit.table_request",
     "run": "runs.run",
     "value": "runs.in_memory",
     "cashflows": "runs.in_memory",

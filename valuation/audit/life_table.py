@@ -10,9 +10,11 @@ from valuation.mortality.table import Table
 
 RADIX = 100_000.0
 
+_DECIMALS = {"q": 6, "p": 6, "ä": 4, "A": 5}
 
-def life_table(tables: Sequence[Table], ages: Sequence[int] | None, interest: float) -> pl.DataFrame:
-    """l, d, q, p, D, N, C and M from the given ages on, or from the first age of a single table.
+
+def commutation_table(tables: Sequence[Table], ages: Sequence[int] | None, interest: float) -> pl.DataFrame:
+    """l, d, q, p, D, N, C, M, ä and A from the given ages on, or from the first age of a single table.
 
     Each life has RADIX survivors at its table's first age. For several lives l is the product of theirs,
     and the power of v is their mean age.
@@ -40,6 +42,11 @@ def life_table(tables: Sequence[Table], ages: Sequence[int] | None, interest: fl
     survivors = living * np.cumprod(np.append(1.0, p[:-1]))
     discount = (1 + interest) ** -(np.mean(ages) + np.arange(years))
     d_column, c_column = discount * survivors, discount / (1 + interest) * survivors * q
+    # N / D and M / D, but by recursion, which holds where D has shrunk to nothing.
+    annuities, insurances = np.ones(years), np.full(years, 1 / (1 + interest))
+    for year in reversed(range(years - 1)):
+        annuities[year] = 1 + p[year] * annuities[year + 1] / (1 + interest)
+        insurances[year] = (q[year] + p[year] * insurances[year + 1]) / (1 + interest)
     names = ["age"] if len(ages) == 1 else [f"age_{life + 1}" for life in range(len(ages))]
     return pl.DataFrame(
         {name: age + np.arange(years) for name, age in zip(names, ages, strict=True)}
@@ -50,4 +57,19 @@ def life_table(tables: Sequence[Table], ages: Sequence[int] | None, interest: fl
             "C": c_column,
             "M": np.cumsum(c_column[::-1])[::-1],
         }
+        | {"ä": annuities, "A": insurances}
     )
+
+
+def shown_rows(table: pl.DataFrame) -> list[list[str]]:
+    """The headings and the rows as text. A column's figures have the same decimals, so that they align."""
+
+    def shown(column: pl.Series) -> list[str]:
+        if not column.dtype.is_float():
+            return list(map(str, column))
+        largest = float(np.abs(column.to_numpy()).max())
+        digits = len(f"{largest:.0f}")
+        decimals = _DECIMALS.get(column.name, min(max(9 - digits, 0), 4))
+        return [f"{figure:.6e}" if digits > 12 else f"{figure:,.{decimals}f}" for figure in column]
+
+    return [table.columns, *map(list, zip(*map(shown, table), strict=True))]

@@ -133,13 +133,17 @@ def report(options: Namespace, _: Log) -> int:
     return 0
 
 
-def table(options: Namespace, _: Log) -> int:
+def table(options: Namespace, log: Log) -> int:
+    from valuation.audit.life_table import shown_rows
     from valuation.audit.table_request import requested_table
+    from valuation.basis.doubts import gathered_doubts
 
-    frame = requested_table(options.table, options.interest, options.sex, options.ages, options.column)
+    with gathered_doubts() as doubts:
+        frame = requested_table(options.table, options.interest, options.sex, options.ages, options.column)
+    log.warnings(doubts)
     if options.csv:
         frame.write_csv(Path(options.csv))
-    show(text.frame(frame))
+    show(text.table(shown_rows(frame)))
     return 0
 
 

@@ -4,6 +4,7 @@ import functools
 import importlib.util
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -31,7 +32,8 @@ class Part(NamedTuple):
         return len(next(iter(self.cells)))
 
 
-class Document(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Document:
     source: str  # the file's name, or soa:NUMBER
     identity: str
     title: str

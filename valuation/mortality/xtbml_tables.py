@@ -1,5 +1,6 @@
 """Take a mortality table or a scale of improvement from an XTbML document, or say why it holds none."""
 
+import functools
 import re
 from dataclasses import replace
 
@@ -26,6 +27,7 @@ def check_mortality(document: Document) -> None:
         raise ValuationError(f"{name}: it is not a mortality table; its title says '{word[0]}'")
 
 
+@functools.lru_cache(maxsize=8)
 def rate_table(document: Document, part: int | None, holds: Holds | None, declared: Layout) -> Table:
     name, parts = document.name, document.parts
     if document.content_code == _PROJECTION_SCALE:
@@ -54,6 +56,7 @@ def rate_table(document: Document, part: int | None, holds: Holds | None, declar
     return table
 
 
+@functools.lru_cache(maxsize=8)
 def improvement_scale(document: Document) -> dict[int, ByAge] | ByAge:
     """Rates by age for each calendar year, or for all years alike."""
     name, part = document.name, document.parts[0]

@@ -1,9 +1,14 @@
 """`valuation table`: life tables and commutation columns."""
 
+import doctest
+
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
-from tests.support import ENDOWMENT, command, value_one
+import valuation
+from tests.support import ENDOWMENT, TMI, command, value_one
+from valuation.audit import table_request
 
 KAMAL_INTEREST = 1 / 0.9756 - 1  # the paper rounds v
 
@@ -36,6 +41,8 @@ def test_columns_follow_their_definitions_and_price_as_the_engine_does(tmp_path)
         q=col("d") / col("l"),
         p=1 - col("q"),
         D=col("l") / 1.05**mean_age,
+        ä=col("N") / col("D"),
+        A=col("M") / col("D"),
         C=col("d") / 1.05 ** (mean_age + 1),
     ):
         assert redone.to_list() == pytest.approx(rows[redone.name].to_list(), rel=1e-10), redone.name
@@ -48,7 +55,35 @@ def test_both_sexes_are_printed_by_default(tmp_path, capsys):
     assert rows.filter(age=0).select("sex", "l").rows() == [("M", 100_000), ("F", 100_000)]
     assert rows.filter(sex="M", age=45)["l"].item() == pytest.approx(93_903, rel=1e-12)
     header, *lines = capsys.readouterr().out.splitlines()
-    assert (header.split(), len(lines)) == (["sex", "age", *"ldqpDNCM"], rows.height)
+    assert (header.split(), len(lines)) == (["sex", "age", *"ldqpDNCMäA"], rows.height)
+    assert len({tuple(place for place, mark in enumerate(line) if mark == ".") for line in lines}) == 1
+
+
+def test_the_worked_example():
+    failed, tried = doctest.testmod(table_request)
+    assert (failed, tried) == (0, 4)
+
+
+@pytest.mark.parametrize("sex", [None, "F"])
+def test_the_csv_reads_back_as_a_table(tmp_path, sex):
+    written = life_table(tmp_path, "tmi1999", "--interest", 0.05, *["--sex", sex] * bool(sex))
+    assert_frame_equal(valuation.life_table(tmp_path / "table.csv", 0.05), written, rel_tol=1e-12)
+
+
+def test_the_function_takes_a_name_a_basis_or_keys(tmp_path):
+    written = life_table(tmp_path, "tmi1999", "--interest", 0.05, "--ages", "40,35", "--sex", "M,F")
+    for table in ("tmi1999", valuation.Basis.from_dict(TMI), {"table": "tmi1999"}):
+        assert_frame_equal(valuation.life_table(table, 0.05, sex=["M", "F"], ages=(40, 35)), written)
+    with pytest.raises(valuation.ValuationError, match="whole numbers"):
+        valuation.life_table("sult", 0.05, ages=40.5)
+
+
+def test_a_doubtful_table_is_warned_of(tmp_path, capsys):
+    (tmp_path / "short.csv").write_text("age,qx\n60,0.01\n61,0.011\n")
+    life_table(tmp_path, tmp_path / "short.csv", "--interest", 0.05)
+    assert "part of life" in capsys.readouterr().err
+    with pytest.warns(UserWarning, match="part of life"):
+        valuation.life_table(tmp_path / "short.csv", 0.05)
 
 
 @pytest.mark.parametrize(
