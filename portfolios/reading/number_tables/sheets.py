@@ -8,7 +8,6 @@ from typing import NamedTuple, TextIO
 
 from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError
-from portfolios.formats import delimited, web_pages
 from portfolios.formats.detection import Text, texts_in
 from portfolios.formats.records import Lines
 from portfolios.reading.number_tables.headings import Row, Sought, heading_row
@@ -34,6 +33,8 @@ class Sheet(NamedTuple):
 def read_sheets(path: str, layout: Layout, sought: Sought) -> list[Sheet]:
     if store := open_parquet(path):
         return [_parquet_sheet(store, path)]
+    from portfolios.formats import web_pages  # a run on Parquet and built-in tables needs no other reader
+
     try:
         if (texts := texts_in(path)) is None:
             from portfolios.formats.workbooks import whole_sheets  # only a workbook pays for its reader
@@ -88,6 +89,8 @@ def _starts_with_figures(sheet: Sheet) -> bool:
 
 
 def _text_sheet(text: Text, layout: Layout, sought: Sought) -> Sheet:
+    from portfolios.formats import delimited
+
     def read(file: TextIO, _: bool) -> list[str]:
         lines, characters = [], 0
         for line in Lines(file, text.name):
