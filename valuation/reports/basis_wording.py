@@ -65,7 +65,7 @@ def _lines(key: str, value: Any) -> Iterator[Line]:
     subject = _SUBJECTS.get(key, heading(key))
     if value is None or value is False:
         return
-    if key in _NAMED:
+    if key in _NAMED and isinstance(value, dict):
         for name, own in value.items():
             for whom, text in _cases(own, _WORDERS.get(key, _anything)):
                 yield subject, ", ".join(filter(None, (name, whom))), text
@@ -75,7 +75,8 @@ def _lines(key: str, value: Any) -> Iterator[Line]:
             for part, whom, text in _lines(inner, own) if inner != "law" else ():
                 yield f"{subject}: {part.lower()}", whom, text
     else:
-        for whom, text in _cases(value, _share if key in _RATES else _WORDERS.get(key, _choice)):
+        word = _share if key in _RATES else _choice if key in _NAMED else _WORDERS.get(key, _choice)
+        for whom, text in _cases(value, word):
             yield subject, whom, text
 
 
@@ -124,7 +125,7 @@ def _life_table(table: Keys) -> str:
 def _expenses(expenses: Keys) -> str:
     parts = []
     for key, value in expenses.items():
-        if not value or (key == "inflation_from" and not expenses["inflation"]):
+        if not value or (key == "inflation_from" and not expenses.get("inflation")):
             continue
         if key in _EXPENSES:
             parts.append(_EXPENSES[key].format(money=_number(value), share=_share(value)))
@@ -139,7 +140,7 @@ def _lapses(lapses: Keys) -> str:
     if not any(lapses["rates"]):
         return "None"
     parts = [_by_policy_year(lapses["rates"])]
-    if lapses["forfeit"]:
+    if lapses.get("forfeit"):
         parts.append("a policy with no surrender value lapses for nothing")
     others = {key: value for key, value in lapses.items() if key not in ("rates", "forfeit")}
     return _sentence([*parts, _anything(others)])
@@ -176,7 +177,7 @@ def _term(months: float) -> str:
 
 
 def _shock(shock: Keys) -> str:
-    parts = [f"interest {100 * shock['interest']:+.10g} percentage points"] if shock["interest"] else []
+    parts = [f"interest {100 * shock['interest']:+.10g} percentage points"] if shock.get("interest") else []
     factors = {name: factor for name, factor in shock.items() if name != "interest" and factor != 1}
     parts += [f"{name} at {_share(factor)}" for name, factor in factors.items()]
     return _sentence(parts) or "No change"
