@@ -4,7 +4,6 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 
 from valuation.cli.text import left_out, table
-from valuation.reports.group_totals import group_label, totals_by_group
 from valuation.runs.run_folder import StoredRun
 from valuation.runs.totals import SINGLE_PAY
 
@@ -55,6 +54,8 @@ def _products(run: StoredRun) -> str:
 
 
 def _groups(run: StoredRun) -> str:
+    from valuation.reports.group_totals import group_label, totals_by_group
+
     by, groups = run.manifest["by"], totals_by_group(run)
     shown = [name for name in _RESERVES if name in groups.columns]
     lines = [
