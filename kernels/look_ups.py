@@ -79,12 +79,23 @@ class _Scratch(NamedTuple):
     moments: Floats  # of one pattern
 
 
-class _Place(NamedTuple):
-    """Where a joint status's cells lie in the columns."""
+class _Block(NamedTuple):
+    number: int
+    today: Today
+    between_anniversaries: bool  # in any lane
+    force: Lanes
+    part_discount: Lanes  # from the next anniversary to today
 
-    at_issue: Lanes
-    stride: int  # from one policy year to the next
+
+class _Joint(NamedTuple):
+    """A joint-life status: where its cells lie in the columns, and what it counts for in a status."""
+
+    first_cell: Lanes  # at issue
+    stride: int  # from one policy year's cell to the next
     last_year: Lanes
+    sign: float
+    weight: Lanes  # the sign if its lives are alive today, times v p for the part year
+    is_first: bool  # among the status's terms
 
 
 def look_up(shared: Commutation, legs: Sequence[Leg], packed: Packed, out: Floats) -> None:
@@ -119,50 +130,23 @@ def _plan(legs: Sequence[Leg], packed: Packed) -> _Plan:
 
 @kernel
 def _look_up(packed: Packed, columns: _Columns, plan: _Plan, scratch: _Scratch, out: Floats) -> None:
-    pool, force = packed.pool, splat(columns.force)
-    _fill_weights(packed, force, scratch)
-    for block in range(packed.blocks):
-        today = today_at(column(pool, packed.duration, block))
-        between_anniversaries, part_discount = any_lane(today.duration < today.anniversary), splat(1.0)
-        if between_anniversaries:
-            part_discount = exp(force * (today.duration - today.anniversary))
-            fill_rates(packed.rates, pool, packed.lives, block, splat(0.0), 0, today.duration, scratch.rates)
-
+    _fill_weights(packed, splat(columns.force), scratch)
+    for number in range(packed.blocks):
+        block = _start_block(packed, number, splat(columns.force), scratch)
         for status in range(len(plan.signs)):
             needs_b = packed.degree > 1 and plan.signs[status, _BOTH_LIVES] != 0
             is_first = True
             for lives in range(1, 1 << len(packed.lives)):
                 sign = plan.signs[status, lives]
-                if sign == 0:
-                    continue
-                place, alive = _find_joint_status(packed, block, lives, columns.size)
-                weight = alive * sign
-                if between_anniversaries:
-                    weight *= _add_part_year(lives, weight, is_first, scratch) * part_discount
-                from_issue, from_today = _add_d_and_n(
-                    pool, block, columns, plan, place, today, sign, weight, is_first, scratch.sums
-                )
-                if needs_b and lives == _BOTH_LIVES:
-                    _fill_b(pool, block, columns, plan, place, today, from_issue, from_today, scratch.sums)
-                is_first = False
-
+                if sign != 0:
+                    joint = _joint_status(packed, block, lives, sign, is_first, columns.size, scratch)
+                    factors = _add_d_and_n(packed.pool, block, columns, plan, joint, scratch.sums)
+                    if needs_b and lives == _BOTH_LIVES:
+                        _fill_b(packed.pool, block, columns, plan, joint, factors, scratch.sums)
+                    is_first = False
             for leg in range(len(packed.legs)):
-                if plan.status[leg] != status:
-                    continue
-                references = packed.legs[leg]
-                start, stop = column(pool, references.start, block), column(pool, references.stop, block)
-                at_issue, _ = _whole_years(plan, leg, start, stop, AT_ISSUE, splat(0.0), needs_b, scratch)
-                now, d = _whole_years(plan, leg, start, stop, TODAY, today.anniversary, needs_b, scratch)
-                if packed.due[leg] > 0:
-                    due = (today.duration == today.anniversary) & (start <= today.anniversary)
-                    now -= where(due & (today.anniversary < stop), d * packed.due[leg], 0.0)
-                if between_anniversaries:
-                    running = (today.duration < today.anniversary) & (start < today.anniversary)
-                    paid = _part_year_payments(packed, leg, today, force, part_discount, needs_b, scratch)
-                    now += where(running & (today.anniversary <= stop), paid, 0.0)
-                amount = column(pool, references.level, block)
-                store(out, (AT_ISSUE, leg, block), at_issue * amount)
-                store(out, (TODAY, leg, block), now * amount)
+                if plan.status[leg] == status:
+                    _value_leg(packed, block, plan, leg, needs_b, scratch, out)
 
 
 @inline_step
@@ -179,27 +163,39 @@ def _fill_weights(packed: Packed, force: Lanes, scratch: _Scratch) -> None:
 
 
 @inline_step
-def _find_joint_status(packed: Packed, block: int, lives: int, size: int) -> tuple[_Place, Lanes]:
-    """Its place in the columns, and 1 where all its lives are alive today."""
-    pool, life = packed.pool, packed.lives[lives >> 1]  # the last of them
-    first_rate = column(pool, life.first_rate, block)
-    last_year = column(pool, life.last_year, block)
-    alive = column(pool, life.alive, block)
-    row, cells_a_year = splat(size), 1  # along the row of single lives
-    if lives == _BOTH_LIVES:
-        other = packed.lives[0]
-        other_rate = column(pool, other.first_rate, block)
-        # Either order would do, and using one keeps half the columns out of the cache.
-        row, first_rate = minimum(first_rate, other_rate), maximum(first_rate, other_rate)
-        cells_a_year = size + 1  # down a diagonal
-        last_year = minimum(last_year, column(pool, other.last_year, block))
-        alive *= column(pool, other.alive, block)
-    return _Place(_CELL * fma(row, size, first_rate), _CELL * cells_a_year, last_year), alive
+def _start_block(packed: Packed, number: int, force: Lanes, scratch: _Scratch) -> _Block:
+    """Between anniversaries, this also fills each life's rate for the part year."""
+    today = today_at(column(packed.pool, packed.duration, number))
+    between_anniversaries, part_discount = any_lane(today.duration < today.anniversary), splat(1.0)
+    if between_anniversaries:
+        part_discount = exp(force * (today.duration - today.anniversary))
+        fill_rates(
+            packed.rates, packed.pool, packed.lives, number, splat(0.0), 0, today.duration, scratch.rates
+        )
+    return _Block(number, today, between_anniversaries, force, part_discount)
 
 
 @inline_step
-def _cell(place: _Place, year: Lanes, past_the_table: Lanes) -> Lanes:
-    return where(year <= place.last_year, fma(year, place.stride, place.at_issue), past_the_table)
+def _joint_status(
+    packed: Packed, block: _Block, lives: int, sign: float, is_first: bool, size: int, scratch: _Scratch
+) -> _Joint:
+    """Find a joint status in the columns, and carry it from today to the next anniversary."""
+    pool, life = packed.pool, packed.lives[lives >> 1]  # the last of them
+    first_rate = column(pool, life.first_rate, block.number)
+    last_year = column(pool, life.last_year, block.number)
+    weight = column(pool, life.alive, block.number) * sign
+    row, cells_a_year = splat(size), 1  # along the row of single lives
+    if lives == _BOTH_LIVES:
+        other = packed.lives[0]
+        other_rate = column(pool, other.first_rate, block.number)
+        # Either order would do, and using one keeps half the columns out of the cache.
+        row, first_rate = minimum(first_rate, other_rate), maximum(first_rate, other_rate)
+        cells_a_year = size + 1  # down a diagonal
+        last_year = minimum(last_year, column(pool, other.last_year, block.number))
+        weight *= column(pool, other.alive, block.number)
+    if block.between_anniversaries:
+        weight *= _add_part_year(lives, weight, is_first, scratch) * block.part_discount
+    return _Joint(_CELL * fma(row, size, first_rate), _CELL * cells_a_year, last_year, sign, weight, is_first)
 
 
 @inline_step
@@ -216,37 +212,34 @@ def _add_part_year(lives: int, weight: Lanes, is_first: bool, scratch: _Scratch)
 
 
 @inline_step
-def _add_d_and_n(
-    pool: Floats,
-    block: int,
-    columns: _Columns,
-    plan: _Plan,
-    place: _Place,
-    today: Today,
-    sign: float,
-    weight: Lanes,
-    is_first: bool,
-    sums: Floats,
-) -> tuple[Lanes, Lanes]:
-    """Add a joint status to the status's D and N at each time. Returns the factors on its columns.
+def _cell(joint: _Joint, year: Lanes, past_the_table: Lanes) -> Lanes:
+    return where(year <= joint.last_year, fma(year, joint.stride, joint.first_cell), past_the_table)
 
-    They are `sign` / D(0) for values at issue, and `weight` / D(n) for today's, n being the next anniversary.
+
+@inline_step
+def _add_d_and_n(
+    pool: Floats, block: _Block, columns: _Columns, plan: _Plan, joint: _Joint, sums: Floats
+) -> tuple[Lanes, Lanes]:
+    """Add a joint status to the status's D and N at each time.
+
+    Returns the factors on its columns: sign / D(0) for values at issue, and weight / D(n) for today's.
     """
-    one, zeros = splat(1.0), splat(len(columns.d_and_n) - _CELL)
-    d, n = gather_pair(columns.d_and_n, place.at_issue)
-    from_issue = sign / d
-    _add(sums, (_ORIGIN, AT_ISSUE, _D), splat(sign), one, is_first)
+    one, zeros, is_first = splat(1.0), splat(len(columns.d_and_n) - _CELL), joint.is_first
+    d, n = gather_pair(columns.d_and_n, joint.first_cell)
+    from_issue = joint.sign / d
+    _add(sums, (_ORIGIN, AT_ISSUE, _D), splat(joint.sign), one, is_first)
     _add(sums, (_ORIGIN, AT_ISSUE, _N), n, from_issue, is_first)
 
     # Past the table's end the weight is 0, and any cell will do whose D is not.
-    d, n = gather_pair(columns.d_and_n, _cell(place, today.anniversary, place.at_issue))
-    surviving = where(today.anniversary <= place.last_year, weight, 0.0)
-    from_today = surviving / d
-    _add(sums, (_ORIGIN, TODAY, _D), surviving, one, is_first)
+    d, n = gather_pair(columns.d_and_n, _cell(joint, block.today.anniversary, joint.first_cell))
+    weight = where(block.today.anniversary <= joint.last_year, joint.weight, 0.0)
+    from_today = weight / d
+    _add(sums, (_ORIGIN, TODAY, _D), weight, one, is_first)
     _add(sums, (_ORIGIN, TODAY, _N), n, from_today, is_first)
 
     for time in range(_ORIGIN + 1, len(plan.times)):
-        d, n = gather_pair(columns.d_and_n, _cell(place, column(pool, plan.times[time], block), zeros))
+        year = column(pool, plan.times[time], block.number)
+        d, n = gather_pair(columns.d_and_n, _cell(joint, year, zeros))
         _add(sums, (time, AT_ISSUE, _D), d, from_issue, is_first)
         _add(sums, (time, AT_ISSUE, _N), n, from_issue, is_first)
         _add(sums, (time, TODAY, _D), d, from_today, is_first)
@@ -257,24 +250,44 @@ def _add_d_and_n(
 @inline_step
 def _fill_b(
     pool: Floats,
-    block: int,
+    block: _Block,
     columns: _Columns,
     plan: _Plan,
-    place: _Place,
-    today: Today,
-    from_issue: Lanes,
-    from_today: Lanes,
+    joint: _Joint,
+    factors: tuple[Lanes, Lanes],
     sums: Floats,
 ) -> None:
     """The status's B at each time, which comes from the joint status of both lives alone."""
+    from_issue, from_today = factors
     zeros = splat(len(columns.both_die) - _CELL)
     for time in range(len(plan.times)):
-        year = today.anniversary if time == _ORIGIN else column(pool, plan.times[time], block)
-        b = gather(columns.both_die, _cell(place, year, zeros) + 1.0)  # the second in its cell
+        year = block.today.anniversary if time == _ORIGIN else column(pool, plan.times[time], block.number)
+        b = gather(columns.both_die, _cell(joint, year, zeros) + 1.0)  # the second in its cell
         store(sums, (time, TODAY, _B), b * from_today)
         if time == _ORIGIN:
-            b = gather(columns.both_die, place.at_issue + 1.0)
+            b = gather(columns.both_die, joint.first_cell + 1.0)
         store(sums, (time, AT_ISSUE, _B), b * from_issue)
+
+
+@inline_step
+def _value_leg(
+    packed: Packed, block: _Block, plan: _Plan, leg: int, needs_b: bool, scratch: _Scratch, out: Floats
+) -> None:
+    """Its whole years, less a payment already made today, plus the part year."""
+    pool, references = packed.pool, packed.legs[leg]
+    start, stop = column(pool, references.start, block.number), column(pool, references.stop, block.number)
+    duration, anniversary = block.today.duration, block.today.anniversary
+    at_issue, _ = _whole_years(plan, leg, start, stop, AT_ISSUE, splat(0.0), needs_b, scratch)
+    now, d = _whole_years(plan, leg, start, stop, TODAY, anniversary, needs_b, scratch)
+    if packed.due[leg] > 0:
+        due_today = (duration == anniversary) & (start <= anniversary) & (anniversary < stop)
+        now -= where(due_today, d * packed.due[leg], 0.0)
+    if block.between_anniversaries:
+        running = (duration < anniversary) & (start < anniversary) & (anniversary <= stop)
+        now += where(running, _part_year_payments(packed, block, leg, needs_b, scratch), 0.0)
+    amount = column(pool, references.level, block.number)
+    store(out, (AT_ISSUE, leg, block.number), at_issue * amount)
+    store(out, (TODAY, leg, block.number), now * amount)
 
 
 @inline_step
@@ -308,23 +321,16 @@ def _whole_years(
 
 
 @inline_step
-def _part_year_payments(
-    packed: Packed,
-    leg: int,
-    today: Today,
-    force: Lanes,
-    part_discount: Lanes,
-    needs_b: bool,
-    scratch: _Scratch,
-) -> Lanes:
+def _part_year_payments(packed: Packed, block: _Block, leg: int, needs_b: bool, scratch: _Scratch) -> Lanes:
     """The value of a leg of 1 from today to the next anniversary: m_0 - m_1 q + (m_2 - m_1) q_x q_y."""
     pattern, moments = packed.patterns[part_year_of(leg)], scratch.moments
     holds, fails = load(scratch.part_year, _HOLDS), load(scratch.part_year, _FAILS)
     if pattern.degree == 0:  # at most one payment is left, and the whole year's weight values it
         owed = holds if pattern.when == When.ARREARS.value else splat(0.0)
-        paid = (owed - fails) * load(scratch.weights, (leg, _END)) * part_discount
+        paid = (owed - fails) * load(scratch.weights, (leg, _END)) * block.part_discount
     else:
-        fill_moments(pattern, packed.instants, today.elapsed, today.elapsed, splat(1.0), force, moments, 0)
+        elapsed = block.today.elapsed
+        fill_moments(pattern, packed.instants, elapsed, elapsed, splat(1.0), block.force, moments, 0)
         m0, m1 = load(moments, (0, 0)), load(moments, (0, 1))
         paid = m0 * holds - m1 * fails
         if needs_b:
