@@ -20,7 +20,7 @@ from kernels.inputs import MAX_YEARS, Floats
 from kernels.lanes import Lanes, any_lane, fma, largest, load, minimum, splat, store, where
 from kernels.packing import Packed, column, lane_array
 from kernels.survival import ROWS, lifetime
-from kernels.timing import fill_moments, whole_year_of
+from kernels.timing import fill_moments, is_part_year, whole_year_of
 
 # Arrays of rates, survival and values have the part year in their first row, and then a row for each year.
 PART_YEAR, FIRST_YEAR = 0, 1
@@ -115,13 +115,17 @@ def _same_as_block_before(pool: Floats, leg: LegColumns, block: int) -> bool:
 
 
 @inline_step
-def fill_whole_year_moments(packed: Packed, block: int, force: Lanes, moments: Floats) -> None:
-    """At one rate of interest for all policies, those of the first block stay."""
-    if block == 0 or differs_by_policy(packed.force):
-        zero, one = splat(0.0), splat(1.0)
-        for leg in range(len(packed.legs)):
-            row = whole_year_of(leg)
-            fill_moments(packed.patterns[row], packed.instants, zero, zero, one, force, moments, row)
+def fill_leg_moments(
+    packed: Packed, block: int, force: Lanes, elapsed: Lanes, with_part_year: bool, out: Floats
+) -> None:
+    """Each leg's moments for a whole year, and if asked, for the part year from `elapsed` on."""
+    new_force = block == 0 or differs_by_policy(packed.force)  # otherwise the whole year's stay
+    for row in range(len(packed.patterns)):
+        part_year = is_part_year(row)
+        needed = with_part_year if part_year else new_force
+        if needed:
+            start = elapsed if part_year else splat(0.0)
+            fill_moments(packed.patterns[row], packed.instants, start, start, splat(1.0), force, out, row)
 
 
 @inline_step

@@ -6,14 +6,14 @@ cover up to m, and the share (budget - A(m)) / (A(m + 1) - A(m)) of the year aft
 
 from typing import NamedTuple
 
-from kernels.backward import FIRST_YEAR, PART_YEAR, SURVIVAL, Scratch, fill_whole_year_moments, scratch_for
+from kernels.backward import FIRST_YEAR, PART_YEAR, SURVIVAL, Scratch, fill_leg_moments, scratch_for
 from kernels.compilation import kernel
 from kernels.inlining import inline_step
 from kernels.inputs import Cohort, Column, Floats, Leg
 from kernels.lanes import Lanes, any_lane, exp, fma, largest, load, minimum, splat, store, where
 from kernels.packing import Packed, by_policy, column, lane_array, pack
 from kernels.survival import ROWS, all_alive, fill_joint_survival, fill_rates, fill_year_values, lifetime
-from kernels.timing import Today, fill_moments, part_year_of, today_at, whole_year_of
+from kernels.timing import Today, part_year_of, today_at, whole_year_of
 
 _COVER = 0  # the only leg
 
@@ -60,10 +60,7 @@ def _fill_costs(packed: Packed, block: int, today: Today, rows: int, scratch: Sc
     zero, force = splat(0.0), column(packed.pool, packed.force, block)
     discount, part_discount = exp(0.0 - force), exp(force * (today.elapsed - 1.0))
     whole, part = whole_year_of(_COVER), part_year_of(_COVER)
-    fill_whole_year_moments(packed, block, force, moments)
-    fill_moments(
-        patterns[part], packed.instants, today.elapsed, today.elapsed, splat(1.0), force, moments, part
-    )
+    fill_leg_moments(packed, block, force, today.elapsed, True, moments)
     for row in range(rows):
         store(years.costs, row, zero)
         store(years.holding, row, zero)

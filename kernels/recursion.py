@@ -11,14 +11,15 @@ where U(t) and p(t) are for the part year from t to n. A term counts only if all
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.backward import (
     FIRST_YEAR,
     PART_YEAR,
     SURVIVAL,
     Scratch,
+    fill_leg_moments,
     fill_legs,
-    fill_whole_year_moments,
     has_new_status,
     roll_back,
     scratch_for,
@@ -31,7 +32,7 @@ from kernels.lanes import Lanes, any_lane, exp, fma, load, maximum, minimum, pic
 from kernels.look_ups import AT_ISSUE, TODAY, look_up
 from kernels.packing import Packed, by_policy, column, lane_array, pack
 from kernels.survival import ROWS, all_alive, fill_joint_survival, fill_rates, fill_year_values
-from kernels.timing import Today, fill_moments, part_year_of, today_at
+from kernels.timing import Today, part_year_of, today_at
 from kernels.yearly import by_state, recurse, yearly_values
 
 __all__ = ["Scratch", "by_state", "present_values", "recurse", "scratch_for", "yearly_values"]
@@ -65,9 +66,9 @@ def _present_values(packed: Packed, scratch: Scratch, out: Floats) -> None:
         between_anniversaries = any_lane(today.elapsed < 1.0)
 
         years = fill_legs(packed, block, scratch)
-        fill_whole_year_moments(packed, block, force, scratch.moments)
+        fill_leg_moments(packed, block, force, today.elapsed, between_anniversaries, scratch.moments)
         if between_anniversaries:
-            _fill_part_year(packed, today, force, scratch)
+            _fill_this_years_amounts(today, scratch.stop_year, scratch.amounts)
         fill_rates(packed.rates, pool, packed.lives, block, zero, years, today.duration, rates)
         for leg in range(len(packed.legs)):
             store(out, (AT_ISSUE, leg, block), zero)
@@ -85,23 +86,18 @@ def _present_values(packed: Packed, scratch: Scratch, out: Floats) -> None:
             now = _value_at_next_anniversary(packed, term.leg, today, scratch)
             if between_anniversaries:
                 survivors_share = part_discount * load(joint, (SURVIVAL, PART_YEAR))
-                now = fma(survivors_share, now, _part_year_payments(packed, term.leg, lives, scratch))
+                paid = _part_year_payments(packed, term.leg, lives, scratch)
+                now = fma(survivors_share, now, paid)
             sign_now = where(today.duration > gate, term.past_gate, term.until_gate)
             _add(out, (AT_ISSUE, term.leg, block), at_issue, splat(term.until_gate))
             _add(out, (TODAY, term.leg, block), now, alive * sign_now)
 
 
 @inline_step
-def _fill_part_year(packed: Packed, today: Today, force: Lanes, scratch: Scratch) -> None:
-    """Each leg's moments for the part year, and its amount b(n - 1)."""
-    elapsed, one = today.elapsed, splat(1.0)
-    for leg in range(len(packed.legs)):
-        row = part_year_of(leg)
-        fill_moments(
-            packed.patterns[row], packed.instants, elapsed, elapsed, one, force, scratch.moments, row
-        )
-        this_year = minimum(maximum(today.anniversary - 1.0, 0.0), scratch.stop_year[leg])
-        store(scratch.amounts, (leg, _THIS_YEAR), pick(scratch.amounts, (leg, 0), this_year))
+def _fill_this_years_amounts(today: Today, stop_year: NDArray[np.int64], amounts: Floats) -> None:
+    for leg in range(len(amounts)):
+        this_year = minimum(maximum(today.anniversary - 1.0, 0.0), stop_year[leg])
+        store(amounts, (leg, _THIS_YEAR), pick(amounts, (leg, 0), this_year))
 
 
 @inline_step

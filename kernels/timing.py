@@ -111,6 +111,11 @@ def part_year_of(leg: int) -> int:
     return 2 * leg + 1
 
 
+@inline_step
+def is_part_year(row: int) -> bool:
+    return row % 2 == 1
+
+
 @step
 def fill_moments(
     pattern: Pattern,

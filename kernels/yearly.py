@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from kernels.backward import (
     FIRST_YEAR,
     Scratch,
+    fill_leg_moments,
     fill_legs,
-    fill_whole_year_moments,
     has_new_status,
     roll_back,
     scratch_for,
@@ -66,7 +66,7 @@ def fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Flo
     duration, discount = column(pool, packed.duration, block), exp(0.0 - force)
 
     years = fill_legs(packed, block, scratch)
-    fill_whole_year_moments(packed, block, force, scratch.moments)
+    fill_leg_moments(packed, block, force, zero, False, scratch.moments)
     fill_rates(packed.rates, pool, packed.lives, block, zero, years, zero, rates)
     earliest = min(smallest(ceil(duration)), years)
     for state in packed.states:
