@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.compilation import step
-from kernels.inlining import inline_step
+from kernels.inlining import inline_step, outer_step
 from kernels.inputs import MAX_YEARS, Floats
 from kernels.lanes import Lanes, any_lane, fma, largest, load, minimum, splat, store, where
 from kernels.packing import Packed, column, lane_array
@@ -114,7 +114,7 @@ def _same_as_block_before(pool: Floats, leg: LegColumns, block: int) -> bool:
     return True
 
 
-@inline_step
+@outer_step
 def fill_leg_moments(
     packed: Packed, block: int, force: Lanes, elapsed: Lanes, with_part_year: bool, out: Floats
 ) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from kernels.backward import FIRST_YEAR, PART_YEAR, SURVIVAL, Scratch, fill_leg_moments, scratch_for
 from kernels.compilation import kernel
-from kernels.inlining import inline_step
+from kernels.inlining import inline_step, outer_step
 from kernels.inputs import Cohort, Column, Floats, Leg
 from kernels.lanes import Lanes, any_lane, exp, fma, largest, load, minimum, splat, store, where
 from kernels.packing import Packed, by_policy, column, lane_array, pack
@@ -53,7 +53,7 @@ def _years_of_cover(packed: Packed, scratch: Scratch, years: _Years, budget: int
         store(out, block, _spend(column(pool, budget, block), today, years_left, rows, years))
 
 
-@inline_step
+@outer_step
 def _fill_costs(packed: Packed, block: int, today: Today, rows: int, scratch: Scratch, years: _Years) -> None:
     """A year's cost is the signed sum, over the joint statuses, of v^t tp U at its start."""
     joint, moments, unit, patterns = scratch.joint, scratch.moments, scratch.values, packed.patterns

@@ -11,3 +11,13 @@ def inline_step(function: Function) -> Function:
     dispatcher = step(function)
     vars(dispatcher)["targetoptions"]["forceinline"] = True
     return dispatcher
+
+
+def outer_step(function: Function) -> Function:
+    """An inline step that calls large steps, and so is not compiled on its own, which would repeat them.
+
+    For any other step, this way of copying takes longer to compile.
+    """
+    dispatcher = step(function)
+    vars(dispatcher)["targetoptions"]["inline"] = "always"
+    return dispatcher

@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from kernels.commutation import MOST_LIVES
 from kernels.compilation import kernel
-from kernels.inlining import inline_step
+from kernels.inlining import inline_step, outer_step
 from kernels.inputs import Commutation, Floats, Leg, When
 from kernels.lanes import (
     Lanes,
@@ -48,6 +48,7 @@ AT_ISSUE, TODAY = 0, 1  # the two dates of a value
 _D, _N, _B = 0, 1, 2
 _START, _END, _BOTH_DIE = 0, 1, 2
 _HOLDS, _FAILS, _BOTH_FAIL = 0, 1, 2
+_SLOTS = 3
 
 _ORIGIN = 0  # among the times: issue for a value at issue, and the next anniversary for one today
 _BOTH_LIVES = 0b11  # as a set of lives
@@ -101,13 +102,9 @@ class _Joint(NamedTuple):
 def look_up(shared: Commutation, legs: Sequence[Leg], packed: Packed, out: Floats) -> None:
     """Fill out[AT_ISSUE or TODAY, leg, block]."""
     plan = _plan(legs, packed)
-    scratch = _Scratch(
-        weights=lane_array(len(legs), 3),
-        sums=lane_array(len(plan.times), 2, 3),
-        part_year=lane_array(3),
-        rates=lane_array(MOST_LIVES, 1),
-        moments=lane_array(1, MOST_LIVES + 1),
-    )
+    # One allocation, since each takes as long as looking up a hundred policies.
+    weights, rates, moments, part_year = lane_array(4, max(len(legs), MOST_LIVES), _SLOTS)
+    scratch = _Scratch(weights, lane_array(len(plan.times), 2, _SLOTS), part_year[0], rates, moments)
     scratch.sums.fill(0.0)
     _look_up(packed, _Columns(shared.columns, shared.both_die, shared.size, shared.force), plan, scratch, out)
 
@@ -149,7 +146,7 @@ def _look_up(packed: Packed, columns: _Columns, plan: _Plan, scratch: _Scratch, 
                     _value_leg(packed, block, plan, leg, needs_b, scratch, out)
 
 
-@inline_step
+@outer_step
 def _fill_weights(packed: Packed, force: Lanes, scratch: _Scratch) -> None:
     """A year's payments are worth (m_0 - m_1) + m_1 p + (m_2 - m_1) q_x q_y, and D(k) p = D(k + 1) / v."""
     zero, one, moments = splat(0.0), splat(1.0), scratch.moments
@@ -162,7 +159,7 @@ def _fill_weights(packed: Packed, force: Lanes, scratch: _Scratch) -> None:
         store(scratch.weights, (leg, _BOTH_DIE), m2 - m1 if pattern.degree > 1 else zero)
 
 
-@inline_step
+@outer_step
 def _start_block(packed: Packed, number: int, force: Lanes, scratch: _Scratch) -> _Block:
     """Between anniversaries, this also fills each life's rate for the part year."""
     today = today_at(column(packed.pool, packed.duration, number))
@@ -269,7 +266,7 @@ def _fill_b(
         store(sums, (time, AT_ISSUE, _B), b * from_issue)
 
 
-@inline_step
+@outer_step
 def _value_leg(
     packed: Packed, block: _Block, plan: _Plan, leg: int, needs_b: bool, scratch: _Scratch, out: Floats
 ) -> None:
@@ -320,7 +317,7 @@ def _whole_years(
     return where(years > 0.0, value, 0.0), d
 
 
-@inline_step
+@outer_step
 def _part_year_payments(packed: Packed, block: _Block, leg: int, needs_b: bool, scratch: _Scratch) -> Lanes:
     """The value of a leg of 1 from today to the next anniversary: m_0 - m_1 q + (m_2 - m_1) q_x q_y."""
     pattern, moments = packed.patterns[part_year_of(leg)], scratch.moments
