@@ -1,9 +1,11 @@
 """Runs on a Dask cluster of real processes give the local result, whatever happens to the workers."""
 
+import functools
 import os
 import pickle
 import random
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cloudpickle
@@ -13,7 +15,7 @@ import pytest
 import valuation
 from portfolios import storage
 from portfolios.rows import ids
-from tests.processes import finish, start, wait_until
+from tests.processes import wait_until
 from tests.random_policies import random_policies
 from tests.servers import HOST, LocalCluster, deaf_port
 from tests.support import ENDOWMENT, TMI, command, frame, manifest, table
@@ -135,8 +137,8 @@ def test_killing_a_worker_loses_and_repeats_nothing(cluster, tmp_path, basis_fil
     (tmp_path / "in").mkdir()
     for number in range(60):  # each file ends with the first policy of the next
         policies.slice(100 * number, 101 if number % 9 == 0 else 100).write_parquet(tmp_path / f"in/{number}")
-    arguments = ("run", tmp_path / "in", "--basis", basis_file, "--schedule", "--out")
-    assert command(*arguments, tmp_path / "local") == 3
+    run = functools.partial(valuation.run, tmp_path / "in", basis_file, schedule=True, batch_rows=101)
+    assert run(tmp_path / "local")["rows"]["rejected"] == 14
 
     (victim,) = cluster.add_workers(1)
     (address,) = (worker for worker, pid in cluster.client.run(os.getpid).items() if pid == victim.pid)
@@ -160,12 +162,14 @@ def test_killing_a_worker_loses_and_repeats_nothing(cluster, tmp_path, basis_fil
         import valuation.runs.run  # noqa: F401  so that it starts as promptly as the others
 
     cluster.client.run(hang_while_writing_a_third_file, str(tmp_path / "hanging"), workers=[address])
-    process = start(*arguments, tmp_path / "out", "--scheduler", cluster.address)
-    try:
-        wait_until((tmp_path / "hanging").exists, process)
-    finally:
-        victim.kill()
-    assert finish(process) == (3, "")
+    with ThreadPoolExecutor(1) as aside:
+        running = aside.submit(run, tmp_path / "out", scheduler=cluster.address)
+        try:
+            wait_until(lambda: (tmp_path / "hanging").exists() or running.done(), victim)
+        finally:
+            victim.kill()
+        running.result()
+    assert (tmp_path / "hanging").exists()
     assert_same(tmp_path / "out", tmp_path / "local")
 
 
