@@ -39,7 +39,7 @@ oldest: | $(VENV)/pyvenv.cfg
 	$(BIN)/uv pip compile pyproject.toml --quiet --python $(OLDEST) --all-extras --resolution lowest-direct \
 		--output-file $(OLDEST)/versions.txt
 	$(BIN)/uv pip install --quiet --python $(OLDEST) --requirement $(OLDEST)/versions.txt --group test --editable .
-	$(OLDEST)/bin/python -m pytest $(OLDEST_TESTS) $(ARGS)
+	$(OLDEST)/bin/python -m pytest --numprocesses auto $(OLDEST_TESTS) $(ARGS)
 
 lint: $(VENV)/test.installed
 	$(BIN)/ruff check
