@@ -62,6 +62,14 @@ def only_column(table: NumberTable, columns: Sequence[Column], unlike: Collectio
     return columns[0]
 
 
+def parts_of_one_column(table: NumberTable, columns: list[Column], unlike: Collection[str]) -> list[Column]:
+    """As `only_column`. But a long table is often printed in parts, side by side under the same headings."""
+    if len({column.labels for column in columns}) != 1:
+        raise which_column(table, columns)
+    only_column(table, columns[:1], unlike)
+    return columns
+
+
 def which_column(table: NumberTable, columns: Sequence[Column]) -> ValuationError:
     if not columns:
         return ValuationError(f"{table.name}: it has no column of figures, only: {table.headings()}")

@@ -19,7 +19,11 @@ _MULTIPLES = {
     -6: r"(?:1[., ]?000[., ]?000|10\^6)",
 }
 _TIMES = r"(?<![\d.,]){0}[\s_*x\u00d7·.]*q|q.*[*x\u00d7][\s_]*{0}(?![\d]|[.,]\d)|per[\W_]*{0}(?!\d|[., ]\d)"
-_WORDS = {-3: r"per[\W_]*(?:thousand|seribu)", -4: r"\bbps?\b|basis points"}
+_WORDS = {
+    -6: r"per[\W_]*(?:million|sejuta)",
+    -3: r"per[\W_]*(?:thousand|seribu)|[o0]/(?:oo|00)",
+    -4: r"\bbps?\b|basis points",
+}
 
 
 def read_figures(table: NumberTable, column: Column, power: int = 0, *, small: bool = False) -> Floats:
@@ -69,10 +73,10 @@ def unit_of(label: str) -> int | None:
     for power, multiple in _MULTIPLES.items():
         if re.search(_TIMES.format(multiple), text):
             return power
-    scale = hinted_scale(label)
-    return (
-        SCALES[scale] if scale else next((p for p, words in _WORDS.items() if re.search(words, text)), None)
-    )
+    for power, words in _WORDS.items():
+        if re.search(words, text):
+            return power
+    return SCALES[scale] if (scale := hinted_scale(label)) else None
 
 
 def _hints(labels: Iterable[str]) -> dict[int, str]:

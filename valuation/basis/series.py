@@ -15,7 +15,6 @@ from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.headings import Sought
 from portfolios.reading.number_tables.labels import Span, bare, span_of, text_of
-from portfolios.reading.number_tables.reading import read_number_table
 from portfolios.reading.number_tables.table import Column, NumberTable
 from valuation.basis.doubts import warn
 from valuation.mortality.by_age import ByAge
@@ -66,6 +65,9 @@ class FileKeys(msgspec.Struct, kw_only=True):
         self, path: Path, index_headings: Collection[str], sex: str | None = None, *, by_term: bool = False
     ) -> NumberTable:
         """With a `sex`, a file that has the sexes in rows gives only that one's."""
+        # A basis that names no file does not wait for the readers.
+        from portfolios.reading.number_tables.reading import read_number_table
+
         for name, wanted in (self.rows or {}).items():
             values = wanted if isinstance(wanted, list) else [wanted]
             if not all(isinstance(value, str | int | float | datetime.date) for value in values):

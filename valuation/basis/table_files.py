@@ -20,7 +20,7 @@ from valuation.basis.column_choice import (
     for_sex,
     mentions,
     narrowed,
-    only_column,
+    parts_of_one_column,
     which_column,
 )
 from valuation.basis.doubts import warn
@@ -79,10 +79,7 @@ def file_table(file: NumberTable, wanted: Wanted) -> Table:
         return select_files.table_of(file, select, wanted.holds, wanted.layout)
     preferred = (_is_survivors,) if wanted.holds == "survivors" else (_is_rates, _is_survivors)
     columns = narrowed(columns, *preferred, lambda column: not select_files.holds_durations(column))
-    # A long table is often printed in parts, side by side under the same headings.
-    if len({column.labels for column in columns}) != 1:
-        raise which_column(file, columns)
-    column = only_column(file, columns[:1], () if wanted.column else OTHER_FUNCTIONS)
+    column = parts_of_one_column(file, columns, () if wanted.column else OTHER_FUNCTIONS)[0]
     if select := select_files.in_rows(file, column, wanted.scale):
         return select_files.table_of(file, select, wanted.holds, wanted.layout)
     refuse_layout(file.name, wanted.layout)

@@ -96,7 +96,7 @@ def _from_source(
         file = keys.read(path, AGE_HEADINGS, sex)
         table = file_table(file, Wanted(keys.column, sex, holds, scale, layout, of_deaths))
         if of_deaths:
-            _warn_of_doubts(replace(table, multiplier=keys.multiplier), keys)
+            _warn_of_doubts(table, keys)
         return table
     _refuse(keys, (*FileKeys.__struct_fields__, "holds", "closed", "select_by", "ultimate_by"), "file")
     if keys.law is not None:
@@ -106,7 +106,7 @@ def _from_source(
 
 def _warn_of_doubts(table: Table, keys: _TableKeys) -> None:
     unit_is_given = keys.scale is not None or keys.holds == "per_mille"
-    if doubt := plausibility.misread(table, unit_is_given=unit_is_given):
+    if doubt := plausibility.misread(table, keys.multiplier, unit_is_given=unit_is_given):
         warn(doubt)
     if not keys.closed and (doubt := plausibility.early_end(table)):
         warn(doubt)

@@ -1,6 +1,7 @@
 """The terms of a curve and the policy years of lapse rates, as a file labels them."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ def term_column(table: NumberTable, column: Column) -> Column:
     """Beside a column of terms, `year` may be the year in which the curve was taken."""
 
     def rank(index: Column) -> tuple[bool, int, int]:
-        constant = len(set(table.classes(index))) == 1
+        constant = len(set(table.cells(index))) == 1
         usual = [TERM_HEADINGS.index(bare(label)) for label in index.labels if bare(label) in TERM_HEADINGS]
         distance = column.place - index.place
         return constant, min(usual, default=0), distance if distance > 0 else len(table.rows[0]) - distance
@@ -59,6 +60,8 @@ def curve_terms(table: NumberTable, index: Column, column: Column, figures: Floa
     months = {}
     for row, span in spans_of(table, index, figures, "a term, such as 5 or 6M").items():
         if not (span.low >= 0 and span.high in (span.low, math.inf)):
+            if math.isnan(figures[row]):
+                continue
             raise table.fault(row, index, "it needs a term, such as 5 or 6M")
         term = min(span.low, 1e6) * (span.months_each or _months_each(index))
         months[row] = round(term) if abs(term - round(term)) < _ROUNDING else term
@@ -83,6 +86,15 @@ def policy_years(table: NumberTable, index: Column, column: Column, figures: Flo
         if spans[row].high == math.inf and year < max(later for _, later in years):
             raise table.fault(row, index, "only the last year can be open")
     return _in_order(table, (index, column), [(row, 12.0 * year) for row, year in years], figures)
+
+
+def joined(parts: Sequence[ByTerm]) -> ByTerm | None:
+    """Parts printed side by side as one, unless they overlap."""
+    *earlier, last = parts
+    filled = [~np.isnan(part.figures) for part in earlier] + [np.ones(len(last.months), bool)]
+    months = np.concatenate([part.months[kept] for part, kept in zip(parts, filled, strict=True)])
+    figures = np.concatenate([part.figures[kept] for part, kept in zip(parts, filled, strict=True)])
+    return ByTerm(last.source, months, figures) if (np.diff(months) > 0).all() else None
 
 
 def _is_band(span: Span) -> bool:

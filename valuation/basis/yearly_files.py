@@ -7,13 +7,19 @@ import numpy as np
 
 from kernels.inputs import MAX_YEARS, Floats
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables.table import NumberTable
-from valuation.basis.column_choice import figure_columns, mentions, narrowed, only_column
+from portfolios.reading.number_tables.table import Column, NumberTable
+from valuation.basis.column_choice import (
+    figure_columns,
+    mentions,
+    narrowed,
+    parts_of_one_column,
+    which_column,
+)
 from valuation.basis.curves import Curve, Extrapolation, Interpolation, Kind, name_term
 from valuation.basis.doubts import reading_key, warn
 from valuation.basis.figure_units import scaled_figures
 from valuation.basis.series import FileKeys
-from valuation.basis.terms import TERM_HEADINGS, ByTerm, curve_terms, policy_years, term_column
+from valuation.basis.terms import TERM_HEADINGS, ByTerm, curve_terms, joined, policy_years, term_column
 from valuation.keys import read_section
 
 _SPOT, _FORWARD = ("spot", "zero"), ("forward", "forwards", "fwd")
@@ -25,8 +31,8 @@ _UNLIKE = {
     "discount": (*_FORWARD, "spot", "yield", "par"),
     "lapses": ("persistency", "retention", "cumulative"),
 }
-_LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = -0.03, 0.2
-_HIGHEST_USUAL_LAPSES = 0.35
+_LOWEST_USUAL_RATE, _HIGHEST_USUAL_RATE = -0.03, 0.15
+_HIGHEST_USUAL_LAPSES = 0.25
 
 
 class YearlyKeys(FileKeys, kw_only=True):
@@ -103,18 +109,30 @@ def _from_file(table: NumberTable, keys: YearlyKeys, kind: str) -> ByTerm:
     columns = narrowed(figure_columns(table, keys.column), lambda column: not mentions(column, unlike))
     if kind == "discount" and len(columns) > 1:
         columns = narrowed(columns, lambda column: mentions(column, _FACTORS))
-    column = only_column(table, columns, unlike)
-    (figures,) = scaled_figures(table, [column], keys.scale, most=2 if kind == "discount" else 1, small=True)
-    index = term_column(table, column)
-    source, months, figures = (policy_years if kind == "lapses" else curve_terms)(
-        table, index, column, figures
+    columns = parts_of_one_column(table, columns, unlike)
+    scaled = scaled_figures(table, columns, keys.scale, most=2 if kind == "discount" else 1, small=True)
+    read_terms = policy_years if kind == "lapses" else curve_terms
+    parts = [
+        read_terms(table, term_column(table, column), column, figures)
+        for column, figures in zip(columns, scaled, strict=True)
+    ]
+    if (by_term := joined(parts)) is None:
+        raise which_column(table, columns)
+    if kind != "discount" and keys.scale is None and 1 < (largest := np.nanmax(by_term.figures)) <= 100:
+        raise ValuationError(
+            f"{table.name}: {largest:g} is no yearly rate; did you mean {largest / 100:.10g}?"
+            ' Figures in percent need scale = "percent"'
+        )
+    return (
+        _from_term_one(by_term, kind, term_column(table, columns[0])) if by_term.months[0] == 0 else by_term
     )
-    if months[0] > 0 or len(months) == 1:
-        return ByTerm(source, months, figures)
 
-    # A row for term 0 is mostly there to hold a 0. Rates for a period may instead be counted from it.
+
+def _from_term_one(by_term: ByTerm, kind: str, index: Column) -> ByTerm:
+    """A row for term 0 is mostly there to hold a 0. Rates for a period may instead be counted from it."""
+    source, months, figures = by_term
     placeholder = np.isnan(figures[0]) or figures[0] == (kind == "discount")
-    if not placeholder and kind in ("lapses", "forward") and months[1] in (1, 12):
+    if not placeholder and kind in ("lapses", "forward") and len(months) > 1 and months[1] in (1, 12):
         warn(
             f"{source}: it counts from 0, so that row is taken for the first period;"
             " count from 1 to confirm this"

@@ -26,8 +26,9 @@ def early_end(table: Table) -> str | None:
     )
 
 
-def misread(table: Table, *, unit_is_given: bool) -> str | None:
-    rates = table.rates[:-1] * table.multiplier
+def misread(table: Table, multiplier: float, *, unit_is_given: bool) -> str | None:
+    """A basis may use its `multiplier` to set the unit right."""
+    rates = table.rates[:-1]
     compared = rates[: max(_OLDEST_COMPARED + 1 - table.first_age, 0)]
     if len(rates) > 2 and np.median(rates) > 0.5 and rates[-1] < rates[0] > 0.8:
         return (
@@ -44,7 +45,7 @@ def misread(table: Table, *, unit_is_given: bool) -> str | None:
         return None
     standard = _standard_rates()[table.first_age :][: len(compared)]
     multiple = float(np.median((compared / standard)[compared > 0]))
-    if _LIGHTEST <= multiple <= _HEAVIEST:
+    if _LIGHTEST <= multiple <= _HEAVIEST or _LIGHTEST <= multiple * multiplier <= _HEAVIEST:
         return None
     return (
         f"{table.name}: its rates are about {multiple:.3g} times those of a usual table; if they are in"

@@ -98,7 +98,10 @@ def table_under(
     """The table with its headings at the row `header`, and its figures from the row `start`."""
     between = [row for row in rows[header + 1 : start] if any(row)]
     skipped = [row for row in between if _is_figures(row)]
-    heading_rows = [rows[header], *(row for row in between if not _is_figures(row))]
+    heading_rows = [
+        rows[header],
+        *(row for row in between if not (_is_figures(row) or _is_aside(row, rows[header]))),
+    ]
     above = [row for row in reversed(rows[max(header - _MOST_GROUP_ROWS, 0) : header]) if any(row)]
     width = max(map(len, heading_rows))
     columns = [
@@ -137,6 +140,12 @@ def _is_figures(row: Row) -> bool:
         b == a + 1 or b <= 1 for a, b in itertools.pairwise(counts)
     )
     return bool(spans) and not (counting and len(set(counts)) > 1)
+
+
+def _is_aside(row: Row, headings: Row) -> bool:
+    """A lone remark where there is no heading, as over a column that only counts the rows."""
+    filled = [place for place, cell in enumerate(row) if cell != ""]
+    return len(filled) == 1 and not _at(headings, filled[0])
 
 
 def _column(

@@ -1,7 +1,7 @@
 """From a file to its table: its block of cells, its headings and its rows."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -34,28 +34,7 @@ def read_number_table(
         sought = sought._replace(header_row=1)
     sheet, warnings = choose_sheet(sheets, sought, name)
     grid = sheet.rows if sought.header_row else reshaping.joined_download(sheet.rows, name)
-    header = headings.heading_row(grid, sought)
-    if header >= len(grid) or not any(any(map(text_of, row)) for row in grid[header:]):
-        place = (
-            f"the block {cells}"
-            if cells
-            else f"header_row {sought.header_row}"
-            if sought.header_row
-            else "it"
-        )
-        raise ValuationError(f"{name}: {place} is empty")
-    check_width(max(map(len, grid)), name)
-
-    places = headings.index_places(grid, header, sought)
-    start = headings.first_figures(grid, header, places, sought) if places else None
-    across = reshaping.row_of_keys(grid[header:] if sought.header_row else grid) if start is None else None
-    if start is not None:
-        table = headings.table_under(name, grid, header, start, places, sought)
-    elif across is not None:
-        across += header if sought.header_row else 0
-        table = headings.table_under(name, grid, across, across + 1, (), sought)
-    else:
-        raise _no_index(name, grid[header], sought, headed=bool(places))
+    table, is_across = _find(name, grid, sought, cells)
     if not table.rows:
         raise ValuationError(f"{name}: there are no rows under the headings")
     table = replace(
@@ -66,11 +45,27 @@ def read_number_table(
         blank=frozenset(map(comparable, layout.blank)),
         comma_delimited=sheet.comma_delimited,
     ).where(rows or {})
-    return (
-        table
-        if across is None
-        else reshaping.turned(table, sought.given_index or next(iter(sought.index_headings)))
-    )
+    return reshaping.turned(table, next(iter(sought.index_headings))) if is_across else table
+
+
+def _find(name: str, grid: Sequence[Row], sought: Sought, cells: str | None) -> tuple[NumberTable, bool]:
+    """The table, and whether its ages or terms run across the page."""
+    header = headings.heading_row(grid, sought)
+    if not any(any(map(text_of, row)) for row in grid[header:]):
+        place = f"header_row {sought.header_row}" if sought.header_row else "it"
+        raise ValuationError(f"{name}: {f'the block {cells}' if cells else place} is empty")
+    check_width(max(map(len, grid)), name)
+
+    places = headings.index_places(grid, header, sought)
+    start = headings.first_figures(grid, header, places, sought) if places else None
+    if start is not None:
+        return headings.table_under(name, grid, header, start, places, sought), False
+    across = reshaping.row_of_keys(grid, header if sought.header_row else 0)
+    if across is None:
+        raise _no_index(name, grid[header], sought, headed=bool(places))
+    if reshaping.holds_calendar_years(grid[across]):  # over ages that have no heading
+        return headings.table_under(name, grid, across, across + 1, [0], sought), False
+    return headings.table_under(name, grid, across, across + 1, (), sought), True
 
 
 def _block(sheet: Sheet, cells: str) -> Sheet:

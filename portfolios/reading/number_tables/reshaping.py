@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from portfolios.columns.schema import FIRST_YEAR
 from portfolios.errors import ValuationError
 from portfolios.formats.grid import SEARCHED_ROWS
 from portfolios.reading.number_tables.headings import Row
@@ -15,14 +16,18 @@ _CORNER = "rowcolumn"  # the Society of Actuaries' downloads head each of their 
 _MOST_SERIES = 400
 
 
-def row_of_keys(rows: Sequence[Row]) -> int | None:
+def row_of_keys(rows: Sequence[Row], first: int) -> int | None:
     """The place of a row along which ages or terms run: tenors, or numbers in equal steps."""
-    for number, row in enumerate(rows[:SEARCHED_ROWS]):
+    for number, row in enumerate(rows[first : first + SEARCHED_ROWS], first):
         spans = [span for span in map(span_of, row) if span]
         steps = {round(after.low - before.low, 1) for before, after in itertools.pairwise(spans)}
         if len(spans) > 2 and (all(span.months_each for span in spans) or steps in ({1}, {0.5})):
             return number
     return None
+
+
+def holds_calendar_years(row: Row) -> bool:
+    return all(span.low >= FIRST_YEAR for span in map(span_of, row) if span)
 
 
 def turned(table: NumberTable, index: str) -> NumberTable:

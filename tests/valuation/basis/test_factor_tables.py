@@ -59,3 +59,10 @@ def test_the_hash_covers_keys_and_figures(table_of):
 def test_a_table_that_leaves_a_figure_open_is_refused(table_of, text, keys, message):
     with pytest.raises(ValuationError, match=f"tables.cash: .*{message}"):
         table_of(text, **keys)
+
+
+def test_years_in_bands_and_a_unit_in_the_heading(table_of):
+    text = "Policy year,Value per 1000\n1,0\n2-3,40\n4+,90\n"
+    with pytest.raises(ValuationError, match="give per = 1000"):
+        table_of(text)
+    assert list(table_of(text, per=1000).figures[0, [1, 2, 3, 4, 99]]) == [0, 0.04, 0.04, 0.09, 0.09]

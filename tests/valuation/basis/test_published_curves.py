@@ -32,6 +32,7 @@ def read(folder, text, section="curve", **keys):
         ("Tenor (Tahun);Imbal hasil (%);Seri\n1;6,100;FR01\n2;6,250;FR02\n3;6,400;FR03\n", {}),
         ("Term (months),Spot (bps)\n12,610\n24,625\n36,640\n", {}),
         ("year,spot,forward,discount factor\n1,0.061,0.1,0.9\n2,0.0625,0.1,0.8\n3,0.064,0.1,0.7\n", {}),
+        ("Tenor,Yield,Tenor,Yield\n1,0.061,3,0.064\n2,0.0625,,\n", {}),
         ("year,term,rate\n2025,1,0.061\n2025,2,0.0625\n2025,3,0.064\n", {}),
         ("Region,North\nLast liquid term,20\n1,0.061\n2,0.0625\n3,0.064\n", {"index": "Region"}),
         (
@@ -97,6 +98,8 @@ def test_doubtful_figures_and_their_remedy(tmp_path, section, figures, warning, 
 @pytest.mark.parametrize(
     ("section", "text", "keys", "message"),
     [
+        ("curve", "year,rate\n1,6.1\n", {}, 'scale = "percent"'),
+        ("curve", "year,rate\n0,0\n", {}, "between 1 and"),
         ("lapses", "year,rate\n1+,0.1\n2,0.05\n", {}, "only the last year"),
         ("lapses", "month,rate\n1,0.01\n2,0.01\n", {}, "whole policy year"),
         ("curve", "year,value\n1,0.02\n2,0.03\n", {"kind": "discount"}, "no discount factor"),

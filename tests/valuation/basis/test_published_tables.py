@@ -248,3 +248,15 @@ def test_spellings_of_numbers(tmp_path, text, first_rate):
 def test_what_the_file_leaves_open_is_refused(tmp_path, text, keys, message):
     with pytest.raises(ValuationError, match=message):
         load(tmp_path, text, **keys)
+
+
+def test_a_scale_of_improvement_with_open_ends_and_no_heading_for_its_ages(tmp_path):
+    years = [None, 2021, 2022, "2023+"]
+    men = [["A scale"], years, ["≤ 20", 0.03, 0.02, 0.01], ["21+", 0.02, 0.01, 0.005]]
+    workbook(tmp_path / "scale", {"Female": [*men[:2], [0, 0, 0, 0]], "Male": men})
+    table, warnings = load(
+        tmp_path, MEN["single spaces"][0], improvement={"file": "scale", "base_year": 2020}
+    )
+    assert warnings == ""
+    assert table.cohort_rates(5, 2022)[0] == pytest.approx(rate(5) * 0.97 * 0.98, rel=1e-12)
+    assert table.cohort_rates(90, 2024)[0] == pytest.approx(rate(90) * 0.98 * 0.99 * 0.995**2, rel=1e-12)

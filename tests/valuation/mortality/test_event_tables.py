@@ -23,3 +23,9 @@ def test_the_rates_end_in_zero(illness, age, rates):
 
 def test_a_life_younger_than_the_table_has_no_rates(illness):
     assert illness.cohort_rates(59) is None
+
+
+def test_an_open_last_age_goes_on(tmp_path):
+    (tmp_path / "ci.csv").write_text("age,rate\n60,0.03\n61+,0.02\n")
+    table = read_table({"file": "ci.csv"}, "unisex", tmp_path, "events.illness", closed=False)
+    assert list(table.cohort_rates(149)) == [0.02, 0.02, 0]
