@@ -38,6 +38,7 @@ def _processor_features() -> str:
 
 RUN = 8
 WIDTH = 2 * RUN if "+avx512f" in _processor_features() else RUN  # two vector registers
+ROUNDING = 1.5 * 2**52  # adding this and taking it away again leaves the nearest whole number
 
 
 class Mask(Protocol):
@@ -83,6 +84,7 @@ _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _INT32 = ir.IntType(32)
 _INDICES = ir.VectorType(_INT32, WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -207,6 +209,41 @@ def ceil(_: Context, values: Lanes) -> Primitive[Lanes]:
 
 
 @_primitive
+def floor(_: Context, values: Lanes) -> Primitive[Lanes]:
+    return _emitting(_lanes(values), lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f64", _FLOATS, x))
+
+
+def _integers(builder: ir.IRBuilder, whole_numbers: ir.Value) -> ir.Value:
+    """Below 2^51, by way of the bits: only AVX-512 has an instruction for it."""
+    shift = _FLOATS([ROUNDING] * WIDTH)
+    return builder.sub(*(builder.bitcast(x, _INTEGERS) for x in (builder.fadd(whole_numbers, shift), shift)))
+
+
+@_primitive
+def power_of_two(_: Context, whole_numbers: Lanes) -> Primitive[Lanes]:
+    """For powers from -1022 to 1023."""
+
+    def emit(builder: ir.IRBuilder, power: ir.Value) -> ir.Value:
+        biased = builder.add(_integers(builder, power), _INTEGERS([1023] * WIDTH))
+        return builder.bitcast(builder.shl(biased, _INTEGERS([52] * WIDTH)), _FLOATS)
+
+    return _emitting(_lanes(whole_numbers), emit)
+
+
+@_primitive
+def binary_exponent(_: Context, positive: Lanes) -> Primitive[Lanes]:
+    """The logarithm to base 2, rounded down."""
+
+    def emit(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
+        biased = builder.lshr(builder.bitcast(value, _INTEGERS), _INTEGERS([52] * WIDTH))
+        return builder.fsub(
+            builder.sitofp(builder.trunc(biased, _INDICES), _FLOATS), _FLOATS([1023.0] * WIDTH)
+        )
+
+    return _emitting(_lanes(positive), emit)
+
+
+@_primitive
 def exp(_: Context, values: Lanes) -> Primitive[Lanes]:
     """e to a power between -0.75 and 0.75, by its series: exactly 1 at 0, and otherwise right to rounding."""
 
@@ -281,6 +318,22 @@ def store(_: Context, array: _Array, index: Index, lanes: Lanes) -> Primitive[No
         return context.get_dummy_value()
 
     return types.none(array, index, _lanes), lower
+
+
+@_primitive
+def add_whole(_: Context, integers: NDArray[np.int64], index: Index, whole_numbers: Lanes) -> Primitive[None]:
+    """integers[index] += whole_numbers"""
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        address = builder.bitcast(_row(context, builder, signature, values)[1], _INTEGERS.as_pointer())
+        builder.store(
+            builder.add(builder.load(address, align=8), _integers(builder, values[2])), address, align=8
+        )
+        return context.get_dummy_value()
+
+    return types.none(integers, index, _lanes), lower
 
 
 def _runs(

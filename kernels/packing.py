@@ -1,17 +1,19 @@
 """Lay a cohort and its legs out as the flat arrays that compiled code reads."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels import timing
 from kernels.compilation import step
 from kernels.inputs import MAX_YEARS, Cohort, Column, Floats, Leg, Term, Timing, When
 from kernels.lanes import WIDTH, Lanes, load
 
-_LIFE = np.dtype([(name, "i8") for name in ("first_rate", "last_year", "rating", "alive")])
+_LIFE = np.dtype([(name, "i8") for name in ("first_rate", "last_year", "rating", "alive", "valued_until")])
 _LEG = np.dtype([(name, "i8") for name in ("start", "stop", "level", "slope", "growth")])
 _EDGE = np.dtype([(name, "i8") for name in ("life", "before", "after")])
 _TERM = np.dtype([(name, "i8") for name in ("lives", "frozen", "leg", "until_gate", "past_gate")])
@@ -59,30 +61,36 @@ def by_policy(lanes: Floats, size: int) -> Floats:
     return lanes.reshape(*lanes.shape[:-2], lanes.shape[-2] * WIDTH)[..., :size]
 
 
-class _Pool:
-    def __init__(self, size: int) -> None:
-        self.size, self.blocks = size, -(-size // WIDTH)
-        self.rows = 0
-        self.entries: dict[object, tuple[int, Column]] = {}
+class Pool:
+    """Columns as lanes, each once. `rows` are the policies to take, in whole blocks; by default, all."""
+
+    def __init__(self, size: int, rows: NDArray[np.intp] | None = None) -> None:
+        self._size, self._taken = size, rows
+        self.blocks = -(-(size if rows is None else len(rows)) // WIDTH)
+        self._length = 0
+        self._entries: dict[object, tuple[int, Column]] = {}
 
     def add(self, values: Column) -> int:
+        """The reference by which `column` finds them."""
         varies = isinstance(values, np.ndarray) and values.ndim > 0
         key = ("array", id(values)) if varies else float(values)
-        if key not in self.entries:
-            self.entries[key] = (2 * self.rows + varies, values)
-            self.rows += self.blocks if varies else 1
-        return self.entries[key][0]
+        if key not in self._entries:
+            self._entries[key] = (2 * self._length + varies, values)
+            self._length += self.blocks if varies else 1
+        return self._entries[key][0]
 
     def build(self) -> Floats:
-        pool = lane_array(self.rows)
+        pool = lane_array(self._length)
         flat = pool.reshape(-1)
-        for reference, values in self.entries.values():
-            start = (reference >> 1) * WIDTH
-            if reference & 1:
-                flat[start : start + self.size] = values
-                flat[start + self.size : start + self.blocks * WIDTH] = values[-1]  # spare lanes stay valid
+        for reference, values in self._entries.values():
+            lanes = flat[(reference >> 1) * WIDTH :][: self.blocks * WIDTH]
+            if not reference & 1:
+                lanes[:WIDTH] = values
+            elif self._taken is None:
+                lanes[: self._size] = values
+                lanes[self._size :] = values[-1]  # spare lanes stay valid
             else:
-                flat[start : start + WIDTH] = values
+                np.take(values.astype(float, copy=False), self._taken, out=lanes, mode="clip")
         return pool
 
 
@@ -92,22 +100,23 @@ def _is_mortal(terms: tuple[Term, ...]) -> bool:
 
 @functools.lru_cache(maxsize=4096)
 def _shape_arrays(
-    shape: tuple[tuple[tuple[Term, ...], Timing], ...], lives: int, due_paid: bool
+    shape: tuple[tuple[tuple[Term, ...], Timing, bool], ...], lives: int
 ) -> tuple[Any, Any, Any, Floats, Any, Any, Any, int]:
+    """For each leg, `shape` has its terms, its timing, and whether what is due today is paid."""
     terms = sorted(
         (term.lives, term.frozen, leg, term.until_gate, term.past_gate)
-        for leg, (leg_terms, _) in enumerate(shape)
+        for leg, (leg_terms, _, _) in enumerate(shape)
         for term in leg_terms
     )
     patterns: list[tuple[int, ...]] = []
     instants: list[tuple[float, float, float]] = []
-    for _, leg_timing in shape:
+    for _, leg_timing, due_paid in shape:
         for part_year in (False, True):
             rows = timing.instants(leg_timing, part_year=part_year, due_paid=due_paid)
             patterns.append(timing.pattern(leg_timing, lives, len(instants), rows, part_year=part_year))
             instants += rows
-    due = [(due_paid and when == When.ADVANCE) / frequency for _, (when, frequency, _) in shape]
-    mortal = [_is_mortal(leg_terms) for leg_terms, _ in shape]
+    due = [(due_paid and when == When.ADVANCE) / frequency for _, (when, frequency, _), due_paid in shape]
+    mortal = [_is_mortal(leg_terms) for leg_terms, _, _ in shape]
     needed = {term[0] for term in terms}
     states = [state for state in range(1 << lives) if any(state & joint == joint for joint in needed)]
     edges = [
@@ -129,19 +138,19 @@ def _shape_arrays(
 
 
 def pack(cohort: Cohort, legs: Sequence[Leg], *more: Column) -> tuple[Packed, list[int]]:
-    """The packed inputs, and a reference to each further column."""
-    pool = _Pool(cohort.size)
+    """The packed inputs, and a reference to each further column. Amounts must step from issue."""
+    pool = Pool(cohort.size)
     lives = np.array([tuple(map(pool.add, life)) for life in cohort.lives], _LIFE)
     amounts = [(leg.start, leg.stop, leg.level, leg.slope, leg.growth) for leg in legs]
     leg_rows = np.array([tuple(map(pool.add, amount)) for amount in amounts], _LEG)
     force, duration, gate, *references = map(pool.add, (cohort.force, cohort.duration, cohort.gate, *more))
-    shape = _shape_arrays(tuple((leg.terms, leg.timing) for leg in legs), len(lives), cohort.due_paid)
+    shape = _shape_arrays(tuple((leg.terms, leg.timing, cohort.has_paid(leg)) for leg in legs), len(lives))
     packed = Packed(cohort.rates, pool.build(), lives, leg_rows, *shape, pool.blocks, force, duration, gate)
     return packed, references
 
 
 def horizon(cohort: Cohort, legs: Sequence[Leg]) -> int:
     """The policy years within which every payment of these legs falls."""
-    lifetime = max(np.max(life.last_year) for life in cohort.lives) + 1
+    lifetime = max(np.max(np.maximum(life.last_year, life.valued_until)) for life in cohort.lives) + 1
     limits = [lifetime if _is_mortal(leg.terms) else MAX_YEARS for leg in legs]
-    return int(max(min(np.max(leg.stop), limit) for leg, limit in zip(legs, limits, strict=True)))
+    return math.ceil(max(min(np.max(leg.stop), limit) for leg, limit in zip(legs, limits, strict=True)))

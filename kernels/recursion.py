@@ -33,9 +33,6 @@ from kernels.look_ups import AT_ISSUE, TODAY, look_up
 from kernels.packing import Packed, by_policy, column, lane_array, pack
 from kernels.survival import ROWS, all_alive, fill_joint_survival, fill_rates, fill_year_values
 from kernels.timing import Today, part_year_of, today_at
-from kernels.yearly import by_state, recurse, yearly_values
-
-__all__ = ["Scratch", "by_state", "present_values", "recurse", "scratch_for", "yearly_values"]
 
 _THIS_YEAR = ROWS - 1  # the row of `amounts` that holds b(n - 1)
 

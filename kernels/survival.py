@@ -35,7 +35,7 @@ def fill_rates(
 ) -> None:
     """out[life, 0]: the rate of the part year from `duration`; out[life, 1 + k]: that of year `year` + k.
 
-    Rows past a life's last year hold another life's rates, which only ever meet a survival of 0.
+    Past a life's last year the rate is 1: the table holds another life's rates there.
     """
     whole = 0.0 - ceil(0.0 - duration)
     for life in range(len(lives)):
@@ -46,7 +46,8 @@ def fill_rates(
         for row in range(0, years, RUN):
             run = gather_run(table, position, row)
             for later in range(RUN):
-                store(out, (life, 1 + row + later), minimum(rating * run[later], 1.0))
+                rate = where(last - position > row + later, minimum(rating * run[later], 1.0), 1.0)
+                store(out, (life, 1 + row + later), rate)
         if not any_lane(whole < duration):
             store(out, (life, 0), splat(0.0))
             continue
@@ -124,8 +125,9 @@ def all_alive(pool: Floats, lives: Any, block: int, wanted: int) -> Lanes:
 
 @step
 def lifetime(pool: Floats, lives: Any, block: int) -> Lanes:
-    """The policy years within which everyone is sure to die."""
+    """The policy years within which everyone is sure to die, or more if values are wanted after that."""
     years = splat(0.0)
     for life in range(len(lives)):
         years = maximum(years, column(pool, lives[life].last_year, block))
+        years = maximum(years, column(pool, lives[life].valued_until, block))
     return years + 1.0

@@ -29,11 +29,11 @@ def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int) -> Floats:
     packed, _ = pack(cohort, legs)
     out = lane_array(1 << len(cohort.lives), years, packed.blocks)
     out.fill(0.0)
-    _yearly_values(packed, scratch_for(packed), by_state(packed), out)
+    _yearly_values(packed, scratch_for(packed), _by_state(packed), out)
     return by_policy(out, cohort.size)
 
 
-def by_state(packed: Packed) -> Floats:
+def _by_state(packed: Packed) -> Floats:
     """Scratch for the yearly values of one block."""
     yearly = lane_array(1 << len(packed.lives), ROWS)
     yearly.fill(0.0)
@@ -43,20 +43,14 @@ def by_state(packed: Packed) -> Floats:
 @kernel
 def _yearly_values(packed: Packed, scratch: Scratch, yearly: Floats, out: Floats) -> None:
     for block in range(packed.blocks):
-        years = fill_yearly_values(packed, scratch, block, yearly)
+        years = _fill_yearly_values(packed, scratch, block, yearly)
         for state in range(len(out)):
             for year in range(min(years, out.shape[1])):
                 store(out, (state, year, block), load(yearly, (state, year)))
 
 
-@inline_step
-def recurse(packed: Packed, scratch: Scratch, block: int, _stop: int, _out: Floats, yearly: Floats) -> int:
-    """`fill_yearly_values`, as kernels.projection calls it."""
-    return fill_yearly_values(packed, scratch, block, yearly)
-
-
 @step
-def fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Floats) -> int:
+def _fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Floats) -> int:
     """Fill yearly[state, anniversary] for one block, from the duration up to the years that it returns.
 
     Blocks must come in order from the first, because each reuses what the one before left in `scratch`.

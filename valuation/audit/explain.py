@@ -1,20 +1,21 @@
 """One policy year by year, from the same kernels that a run uses."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Cohort, Column, Floats, Leg, Life
+from kernels.inputs import Cohort, Column, Floats, Leg
 from kernels.packing import horizon
-from kernels.recursion import present_values
+from kernels.projection import Discount, Payment, Projection
 from portfolios.errors import ValuationError
 from portfolios.reading.pieces import Piece
 from portfolios.rows.batch import Batch
 from valuation.binding import lives
-from valuation.binding.cover import Flow
+from valuation.binding.flows import Flow
 from valuation.binding.policies import Request
 from valuation.binding.state import IN_FORCE
 from valuation.contracts.contract import ON_ANNIVERSARY
@@ -56,7 +57,9 @@ def find_policy(pieces: Sequence[Piece], policy_id: str) -> Batch:
 def explain(batch: Batch, request: Request) -> Explanation:
     workings: list[Workings] = []
     groups = groups_of(batch, request)
-    figures = value_batch(batch, request, workings.append, groups.of_rows)
+    sums = Cashflows(request)
+    unweighted = functools.partial(sums.totals_for, groups, weighted=False)
+    figures = value_batch(batch, request, workings.append, groups.of_rows, unweighted)
     if (rejects := batch.rejects()) is not None:
         raise ValuationError(describe_reject(rejects.row(0, named=True)))
     valued, gross, basis = workings[0].net, workings[0].gross, request.basis
@@ -71,15 +74,17 @@ def explain(batch: Batch, request: Request) -> Explanation:
         },
     }
     anniversaries = schedule(valued)
-    same_people = anniversaries.filter(pl.col("alive") == alive).select(
+    same_state = pl.col("alive") == alive
+    if "events" in anniversaries:
+        events = zip(valued.policies.contract.events, valued.cohort.events, strict=True)
+        same_state &= pl.col("events") == " ".join(
+            name.word for name, event in events if not _one(event.spared)
+        )
+    same_people = anniversaries.filter(same_state).select(
         "year", "reserve", *["surrender_value"] * bool(valued.surrender)
     )
     years = _years(valued).join(same_people, on="year", how="left", maintain_order="left")
-    cashflows = None
-    if gross:
-        sums = Cashflows(request)
-        sums.add(workings[0], groups, weighted=False)
-        cashflows = sums.table().drop("product")
+    cashflows = sums.table().drop("product") if gross else None
     return Explanation(facts, figures.frame.row(0, named=True), years, anniversaries, cashflows)
 
 
@@ -88,41 +93,39 @@ def _one(column: Column) -> float:
 
 
 def _years(valued: Valued) -> pl.DataFrame:
-    """Each policy year is valued as a policy of its own, whose legs are cut down to that year."""
     cohort, flows = valued.cohort, valued.cover.flows
     year = np.arange(float(horizon(cohort, [flow.leg for flow in flows])))
-    by_year = Cohort(
-        len(year),
-        cohort.rates,
-        tuple(Life(*map(_one, life)) for life in cohort.lives),
-        _one(cohort.force),
-        _one(cohort.duration),
-        _one(cohort.gate),
-        cohort.due_paid,
-    )
-    ahead = year >= by_year.duration
+    duration, force = _one(cohort.duration), _one(cohort.force)
+    ahead = year >= duration
     columns: dict[str, Any] = {"year": year.astype(np.int64)}
-    for number, (life, person) in enumerate(zip(by_year.lives, valued.people, strict=True), 1):
+    for number, (life, person) in enumerate(zip(cohort.lives, valued.people, strict=True), 1):
         places = (life.first_rate + np.minimum(year, life.last_year)).astype(int)
         rate = np.minimum(life.rating * cohort.rates[places], 1.0)
         columns[f"age_{number}"] = (_one(person.age) + year).astype(np.int64)
         columns[f"q_{number}"] = rate
         columns[f"survival_{number}"] = np.cumprod(np.append(1.0, 1 - rate[:-1]))
-    columns["discount"] = np.exp(-by_year.force * year)
-    columns["discount_now"] = np.where(ahead, np.exp(-by_year.force * (year - by_year.duration)), np.nan)
+    columns["discount"] = np.exp(-force * year)
+    columns["discount_now"] = np.where(ahead, np.exp(-force * (year - duration)), np.nan)
 
-    active = _one(valued.state) == IN_FORCE
+    active, issued = _one(valued.state) == IN_FORCE, cohort.at_issue()
     for name, flow, legs in _named_legs(valued):
-        holding = Leg(flow.leg.terms, ON_ANNIVERSARY, year, year + 1)
-        chance, chance_now = present_values(replace(by_year, force=0.0, due_paid=False), [holding])
-        at_issue, now = present_values(by_year, [_only(leg, year) for leg in legs])
-        shown = year >= by_year.gate * flow.gated  # before the gate, a gated status has no meaning
+        holding = [Leg(flow.leg.terms, ON_ANNIVERSARY, 0.0, len(year), gated=flow.leg.gated, stays_due=True)]
+        shown = year >= _one(cohort.gate) * flow.leg.gated  # before the gate, a gated status has no meaning
         columns[f"{name}_amount"] = sum(_amounts(leg, year) for leg in legs)
-        columns[f"{name}_status"] = np.where(shown, chance[0], np.nan)
-        columns[f"{name}_status_now"] = np.where(shown & ahead, chance_now[0] * active, np.nan)
-        columns[f"pv_{name}"] = at_issue.sum(axis=0)
-        columns[f"pv_{name}_now"] = now.sum(axis=0) * active
+        columns[f"{name}_status"] = np.where(shown, _by_year(issued, holding, 0.0, len(year)), np.nan)
+        chance_now = _by_year(cohort, holding, 0.0, len(year))
+        columns[f"{name}_status_now"] = np.where(shown & ahead, chance_now * active, np.nan)
+        columns[f"pv_{name}"] = _by_year(issued, legs, force, len(year))
+        columns[f"pv_{name}_now"] = _by_year(cohort, legs, force, len(year)) * active
     return pl.DataFrame(columns, nan_to_null=True)
+
+
+def _by_year(cohort: Cohort, legs: list[Leg], force: float, years: int) -> Floats:
+    """The present value of each policy year's payments."""
+    payments = [Payment(leg, 0) for leg in legs]
+    projection = Projection(cohort, payments, 1, period_months=12, by_policy_year=True)
+    values = projection.cash_flows(Discount(force))[1].reshape(-1)
+    return np.concatenate([np.zeros(int(_one(cohort.duration))), values, np.zeros(years)])[:years]
 
 
 def _named_legs(valued: Valued) -> list[tuple[str, Flow, list[Leg]]]:
@@ -140,12 +143,9 @@ def _named_legs(valued: Valued) -> list[tuple[str, Flow, list[Leg]]]:
     return [*named[1:], named[0]]
 
 
-def _only(leg: Leg, year: Floats) -> Leg:
-    start, stop = np.maximum(_one(leg.start), year), np.minimum(_one(leg.stop), year + 1)
-    return Leg(leg.terms, leg.timing, start, stop, *map(_one, (leg.level, leg.slope, leg.growth)))
-
-
 def _amounts(leg: Leg, year: Floats) -> Floats:
-    return np.where(
-        (leg.start <= year) & (year < leg.stop), (leg.level + leg.slope * year) * leg.growth**year, 0.0
-    )
+    """In the first month of each policy year in which the leg runs."""
+    time = np.maximum(year, leg.start)
+    step = np.floor((time - leg.origin) * 12 / leg.steps + 1e-6)
+    amount = (leg.level + leg.slope * step) * leg.growth**step + leg.constant
+    return np.where((leg.start < year + 1) & (time < leg.stop), amount, 0.0)

@@ -8,15 +8,18 @@ from typing import Any, Literal
 
 import msgspec
 
+from portfolios.columns import schema
 from portfolios.errors import ValuationError, suggestion
 from valuation.basis import gross
-from valuation.basis.assumptions import Assumptions, Mortality, Nonforfeiture
+from valuation.basis.assumptions import Assumptions, Dependence, EventRates, Mortality, Nonforfeiture
 from valuation.basis.cases import Cases, read_cases
 from valuation.basis.doubts import gathered_doubts
+from valuation.basis.factor_tables import read_factor_tables
 from valuation.basis.rates import checked_interest
 from valuation.basis.tables import read_table
 from valuation.basis.yearly_files import read_curve
-from valuation.contracts.products import read_products
+from valuation.contracts.legs import DEATH, Known, check_name
+from valuation.contracts.products import Product, read_products
 from valuation.keys import Share, read_section
 from valuation.mortality.rate_book import RateBook
 from valuation.mortality.table import Table
@@ -25,21 +28,29 @@ from valuation.mortality.table import Table
 class _BasisKeys(msgspec.Struct):
     interest: Any
     mortality: Any
-    death_benefit: Literal["end_of_year", "mid_year", "moment_of_death"] = "end_of_year"
-    fractional: Literal["udd", "woolhouse"] = "udd"
+    death_benefit: Literal[
+        "end_of_year", "mid_year", "moment_of_death", "start_of_month", "mid_month", "end_of_month"
+    ] = "end_of_year"
+    fractional: Literal["udd", "woolhouse", "constant_force"] = "udd"
     age: Literal["last_birthday", "nearest_birthday"] | None = None
     reserve_method: Literal["net_level", "fpt", "crvm", "illinois", "new_jersey", "canadian", "zillmer"] = (
         "net_level"
     )
     zillmer_rate: Share | None = None
     floor: Literal["none", "zero", "surrender_value"] = "none"
-    due_today: Literal["unpaid", "paid"] = "unpaid"
+    gross_floor: Literal["none", "zero", "surrender_value"] | None = None
+    due_today: Literal["unpaid", "paid", "premiums_paid"] = "unpaid"
+    new_business: Literal["excluded", "included"] = "excluded"
+    unreported_deaths: bool = False
     products: dict[str, Any] = {}
     nonforfeiture: Any = None
     expenses: Any = None
     lapses: Any = None
     curve: Any = None
     sensitivities: dict[str, Any] = {}
+    tables: dict[str, Any] = {}
+    events: dict[str, Any] = {}
+    dependence: Any = None
 
 
 class _InterestKeys(msgspec.Struct):
@@ -56,6 +67,7 @@ class _NonforfeitureKeys(msgspec.Struct):
     law: Literal["1941", "1980"]
     interest: Any = None
     mortality: Any = None
+    products: list[str] | None = None
 
 
 def read_assumptions(data: Mapping[str, Any], folder: Path) -> Assumptions:
@@ -68,8 +80,15 @@ def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
     keys = read_section(_BasisKeys, data, "")
     if (keys.reserve_method == "zillmer") != (keys.zillmer_rate is not None):
         raise ValuationError('reserve_method = "zillmer" and zillmer_rate go together')
-    if keys.floor == "surrender_value" and keys.nonforfeiture is None:
-        raise ValuationError('floor = "surrender_value" needs a [nonforfeiture] table')
+    if keys.dependence is not None and keys.fractional != "constant_force":
+        raise ValuationError('[dependence] is stated in forces, so it needs fractional = "constant_force"')
+    events = {name.lower(): _read_event(each, name.lower(), folder) for name, each in keys.events.items()}
+    known = Known(
+        tuple(name for name, event in events.items() if not event.cause_of_death),
+        tuple(name for name, event in events.items() if event.cause_of_death),
+        tuple(keys.tables),
+    )
+    products = read_products(keys.products, known)
     curve = None if keys.curve is None else read_curve(keys.curve, folder)
     read_lapses = functools.partial(gross.read_lapses, folder=folder)
     assumptions = Assumptions(
@@ -81,17 +100,33 @@ def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
         reserve_method=keys.reserve_method,
         zillmer_rate=keys.zillmer_rate,
         floor=keys.floor,
+        gross_floor=keys.gross_floor or keys.floor,
         due_today=keys.due_today,
-        products=read_products(keys.products),
+        new_business=keys.new_business,
+        unreported_deaths=keys.unreported_deaths,
+        products=products,
         own_products=keys.products,
-        nonforfeiture=None if keys.nonforfeiture is None else _read_nonforfeiture(keys.nonforfeiture, folder),
+        nonforfeiture=None
+        if keys.nonforfeiture is None
+        else _read_nonforfeiture(keys.nonforfeiture, products, folder),
         expenses=None
         if keys.expenses is None
         else read_cases(keys.expenses, "expenses", gross.read_expenses),
         lapses=None if keys.lapses is None else read_cases(keys.lapses, "lapses", read_lapses),
         curve=curve,
         sensitivities=gross.read_sensitivities(keys.sensitivities, curve),
+        tables=read_factor_tables(keys.tables, folder),
+        events=events,
+        dependence=None
+        if keys.dependence is None
+        else read_cases(keys.dependence, "dependence", _read_couple),
     )
+    has_values = assumptions.nonforfeiture or assumptions.has_surrender_tables
+    for key in ("floor", "gross_floor"):
+        if getattr(keys, key) == "surrender_value" and not has_values:
+            raise ValuationError(
+                f'{key} = "surrender_value" needs a [nonforfeiture] table, or a surrender table'
+            )
     _check_conditions(assumptions)
     return assumptions
 
@@ -143,12 +178,46 @@ def _read_mortality(data: Any, name: str, folder: Path, *, closed: bool = True) 
     return Mortality(cases, RateBook(slots))
 
 
-def _read_nonforfeiture(data: Any, folder: Path) -> Nonforfeiture:
+def _read_event(data: Any, name: str, folder: Path) -> EventRates:
+    where = f"events.{name}"
+    check_name(name, where)
+    if name in (DEATH, "at_least", "exactly") or f"{name}_1" in schema.COLUMNS:
+        raise ValuationError(f"{where}: {name}_1 already has a meaning, so give the event another name")
+    cases = data if isinstance(data, list) else [data]
+    causes = [case.get("cause_of_death", False) for case in cases if isinstance(case, Mapping)]
+    if any(type(cause) is not bool or cause != causes[0] for cause in causes):
+        raise ValuationError(f"{where}.cause_of_death must be true or false, and the same in every case")
+    tables = [
+        {key: value for key, value in case.items() if key != "cause_of_death"}
+        if isinstance(case, Mapping)
+        else case
+        for case in cases
+    ]
+    mortality = _read_mortality(tables if isinstance(data, list) else tables[0], where, folder, closed=False)
+    return EventRates(mortality, causes[0])
+
+
+def _read_couple(data: Any, where: str) -> Dependence:
+    return read_section(Dependence, data, where)
+
+
+def _read_nonforfeiture(data: Any, products: Mapping[str, Product], folder: Path) -> Nonforfeiture:
     keys = read_section(_NonforfeitureKeys, data, "nonforfeiture")
+    names = None if keys.products is None else tuple(name.strip().lower() for name in keys.products)
+    for name in names or ():
+        if name not in products:
+            raise ValuationError(
+                f"nonforfeiture.products: unknown product '{name}'; {suggestion(name, products)}"
+            )
+        if not (products[name].suits_the_law or products[name].surrender):
+            raise ValuationError(
+                f"nonforfeiture.products: {name} needs legs that all pay sum_assured, on death or maturity"
+            )
     return Nonforfeiture(
         keys.law,
         None if keys.interest is None else _read_interest(keys.interest, "nonforfeiture.interest"),
         None
         if keys.mortality is None
         else _read_mortality(keys.mortality, "nonforfeiture.mortality", folder),
+        names,
     )

@@ -1,13 +1,15 @@
-"""Anniversaries, by look-ups on whole columns. A day is a count of days from 1970."""
+"""Anniversaries and monthly dates, by look-ups on whole columns. A day is a count of days from 1970."""
 
 import functools
 from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.inputs import Column
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
+from valuation.binding.truths import some
 
 _DAYS_OF_LEAP_YEAR = 366
 _LEAP_DAY = 59
@@ -52,3 +54,41 @@ def years_between(start: Column, end: Column) -> Column:
     slot -= early * _DAYS_OF_LEAP_YEAR
     last = calendar.day.take(slot)
     return (years - early) + (end - last) / (calendar.day[_DAYS_OF_LEAP_YEAR:].take(slot) - last)
+
+
+class _Months(NamedTuple):
+    month: NDArray[np.int32]  # by day: a count of months
+    first_day: NDArray[np.int32]  # by month
+
+
+@functools.cache
+def _months() -> _Months:
+    months = np.arange(f"{FIRST_YEAR - 1}-01", f"{LAST_YEAR + 3}-02", dtype="datetime64[M]")
+    first_day = months.astype("datetime64[D]").astype(np.int32)
+    return _Months(np.repeat(np.arange(len(months) - 1, dtype=np.int32), np.diff(first_day)), first_day)
+
+
+def months_between(start: Column, end: Column) -> Column:
+    """Whole calendar months, plus the days since the last monthly date over the days until the next."""
+    month, first_day = _months()
+    start_month, end_month = month.take(_place(start)), month.take(_place(end))
+    day_of_month = start - first_day.take(start_month)
+
+    def monthly_date(in_month: Column) -> Column:
+        """A date that a month lacks falls on its last day."""
+        return np.minimum(first_day.take(in_month) + day_of_month, first_day.take(in_month + 1) - 1)
+
+    last_month = end_month - (monthly_date(end_month) > end)
+    last = monthly_date(last_month)
+    return (last_month - start_month) + (end - last) / (monthly_date(last_month + 1) - last)
+
+
+def elapsed(start: Column, end: Column, in_months: Column = False) -> Column:
+    """Years from one day to another, counted in calendar months where so asked. NaN where either is."""
+    unknown = np.isnan(start + end)
+    if some(unknown):
+        return np.where(unknown, np.nan, elapsed(np.nan_to_num(start), np.nan_to_num(end), in_months))
+    if not some(in_months):
+        return years_between(start, end)
+    by_months = months_between(np.asarray(start, float), end) / 12
+    return by_months if np.all(in_months) else np.where(in_months, by_months, years_between(start, end))

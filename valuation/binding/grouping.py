@@ -53,7 +53,7 @@ def groups(columns: Decoded, request: Request) -> tuple[Ordering | None, list[tu
     if len(contracts) == 1 and not any(recursive) and not batch.any_rejected:
         return None, [(next(iter(contracts)), range(batch.size))]
     rank, classes = group.copy(), 1
-    if request.gross:  # first, so that neighbours read the rates of the same issue years
+    if request.gross and basis.nonforfeiture:  # first, so that neighbours' surrender values lie together
         classes *= _ELAPSED
         rank *= _ELAPSED
         rank += _elapsed_class(columns)
@@ -72,7 +72,7 @@ def _looked_up(contract: Contract, columns: Decoded, request: Request) -> bool:
     """Whether commutation columns are likely to value the group, in any order. It affects speed only."""
     basis = request.basis
     own_rates = any(map(columns.has, ("interest_rate", "rating_1", "rating_2")))
-    more = request.gross or request.schedule or request.cashflows or basis.nonforfeiture
+    more = request.schedule or basis.nonforfeiture or basis.sensitivities
     return (
         bool(basis.commutation) and contract.lives <= MOST_LIVES and not (own_rates or more or contract.gate)
     )
@@ -87,6 +87,9 @@ def _check_cells(columns: Decoded, basis: Assumptions) -> None:
         columns.batch.reject(columns.number(name) < 0, name, "is negative")
     for name in schema.FLAGS:
         columns.flag(name, default=True)
+    for name in basis.event_columns():
+        columns.flag(name, default=False)
+    columns.words("standing", vocabulary.standing)
     for test in basis.conditions():
         for name in dict.fromkeys(map(test.column_of, schema.LIVES)) if test.words else ():
             columns.words(name, test.parser(name))

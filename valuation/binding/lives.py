@@ -10,7 +10,7 @@ from portfolios.columns import vocabulary
 from valuation.basis.assumptions import Mortality
 from valuation.basis.cases import Cases
 from valuation.basis.rates import interest_fault
-from valuation.binding import timeline
+from valuation.binding import ages, deaths, timeline
 from valuation.binding.policies import Policies
 from valuation.binding.selection import choose, chosen_values
 from valuation.binding.truths import some
@@ -27,15 +27,24 @@ class Person(NamedTuple):
     age: Column  # at issue
     rating: Column
     alive: Column
+    died_at: Column  # years from issue; NaN if alive, or if the row does not say when
+
+
+class Place(NamedTuple):
+    """A life's place among the rates of some tables."""
+
+    first_rate: Column
+    last_year: Column  # -1 if its table has no rates for its age
+    table: Column
 
 
 def people(policies: Policies) -> list[Person]:
     found = []
+    deaths.check_absent_lives(policies)
     for life in range(1, policies.contract.lives + 1):
         rating = policies.number_or(f"rating_{life}", 1.0)
         policies.reject(rating == 0, f"rating_{life}", "must be above 0; a standard life has 1")
-        alive = policies.take(policies.columns.flag(f"alive_{life}", default=True))
-        found.append(Person(timeline.issue_age(policies, life), rating, alive))
+        found.append(Person(ages.issue_age(policies, life), rating, *deaths.survival(policies, life)))
     return found
 
 
@@ -47,28 +56,36 @@ def living(found: Sequence[Person]) -> Column:
 def lives_on(
     mortality: Mortality, policies: Policies, found: Sequence[Person], duration: Column
 ) -> tuple[Floats, tuple[Life, ...]]:
-    """The rates of a mortality basis, and each life's place in them."""
-    book = mortality.book
-    tables = [_table(mortality, policies, life) for life in range(1, len(found) + 1)]
-    issue_year = timeline.issue_year(policies) if book.improves else 0
-    policies.settle()
-    rates, places = book.locate(tables, [person.age for person in found], issue_year)
+    """The rates of a mortality basis, and each life's place in them. Nobody may outlive it by `duration`."""
+    rates, places = places_in(mortality, policies, range(1, len(found) + 1))
     lives = []
-    for life, (person, table) in enumerate(zip(found, tables, strict=True), 1):
-        first_rate, last_year = places[life - 1]
+    for life, (person, (first_rate, last_year, table)) in enumerate(zip(found, places, strict=True), 1):
         if (past_end := duration >= last_year + 1).any():
-            age = (
-                f"age_{life}"
-                if policies.columns.has(f"age_{life}")
-                or f"birth_date_{life}" not in policies.columns.batch.frame
-                else f"birth_date_{life}"
-            )
-            policies.reject(last_year < 0, age, lambda slot: _outside(book.tables[slot]), table)
+            reject_outside(mortality, policies, life, last_year < 0, table)
             policies.reject(
-                past_end & person.alive, f"alive_{life}", lambda slot: _too_old(book.tables[slot]), table
+                past_end & person.alive, f"alive_{life}", lambda slot: _too_old(mortality, slot), table
             )
         lives.append(Life(first_rate, last_year, person.rating, person.alive))
     return rates, tuple(lives)
+
+
+def places_in(mortality: Mortality, policies: Policies, lives: Sequence[int]) -> tuple[Floats, list[Place]]:
+    """The rates, and where these lives find theirs."""
+    tables = [_table(mortality, policies, life) for life in lives]
+    issue_year = timeline.issue_year(policies) if mortality.book.improves else 0
+    policies.settle()
+    rates, places = mortality.book.locate(
+        tables, [ages.issue_age(policies, life) for life in lives], issue_year
+    )
+    return rates, [Place(*place, table) for place, table in zip(places, tables, strict=True)]
+
+
+def reject_outside(
+    mortality: Mortality, policies: Policies, life: int, outside: Column, table: Column
+) -> None:
+    age, born = f"age_{life}", f"birth_date_{life}"
+    column = born if born in policies.columns.batch.frame and not policies.columns.has(age) else age
+    policies.reject(outside, column, lambda slot: _outside(mortality.book.tables[slot]), table)
 
 
 def _table(mortality: Mortality, policies: Policies, life: int) -> Column:
@@ -101,8 +118,8 @@ def _outside(table: Table) -> str:
     return reason + (", or reaches an age or year with no rate of improvement" if table.improvement else "")
 
 
-def _too_old(table: Table) -> str:
-    return f"is alive at an age past the end of the table {table.name}"
+def _too_old(mortality: Mortality, table: int) -> str:
+    return f"is alive at an age past the end of the table {mortality.book.tables[table].name}"
 
 
 def interest(policies: Policies) -> Column:

@@ -29,6 +29,15 @@ class Request(NamedTuple):
     by: tuple[str, ...] = ()  # the columns that, with the product, make the groups of totals and cash flows
     step: str | None = None  # of the cash flows: "year" or "month"; None, if not asked for, is by year
 
+    @property
+    def period_months(self) -> int:
+        return 1 if self.step == "month" else 12
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether the cash flows have the policies and sums assured in force too."""
+        return bool(self.by or self.step)
+
 
 class RowsRejected(Exception):
     """Some of the policies were rejected, and the rest are to be valued afresh."""

@@ -10,7 +10,7 @@ import polars as pl
 from kernels.inputs import Column
 from portfolios.columns import schema
 from valuation.basis.cases import OPTIONAL_COLUMNS, WORD_DEFAULTS, Cases, Condition
-from valuation.binding import timeline
+from valuation.binding import ages, timeline
 from valuation.binding.policies import Policies
 
 
@@ -18,6 +18,12 @@ def choose(policies: Policies, cases: Cases[Any], life: int = 1, needed: Column 
     """Each policy's place in `cases`. One that needs a case and matches none is rejected."""
     if cases.conditions == ((),):
         return 0
+    if needed is True:
+        return policies.remember((id(cases), life), lambda: _choose(policies, cases, life, needed))
+    return _choose(policies, cases, life, needed)
+
+
+def _choose(policies: Policies, cases: Cases[Any], life: int, needed: Column) -> Column:
     chosen: Column = -1
     for number, case in reversed(list(enumerate(cases.conditions))):
         tests = [_matches(policies, test, test.column_of(life)) for test in case]
@@ -59,5 +65,5 @@ def _numbers(policies: Policies, column: str) -> Column:
     if column == "duration":
         return timeline.duration(policies)
     if column in schema.NUMBERS and column.startswith("age_"):
-        return timeline.issue_age(policies, int(column[-1]))
+        return ages.issue_age(policies, int(column[-1]))
     return policies.number_or(column, schema.DEFAULTS.get(column, np.nan))

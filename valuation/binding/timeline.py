@@ -1,26 +1,42 @@
-"""When a policy was issued, how long it has run, and how old its lives were."""
+"""When a policy was issued, and how long it has run."""
 
 from datetime import date
 
 import numpy as np
 
 from kernels.inputs import Column
-from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE, MAX_TERM
-from valuation.binding import calendar
+from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_TERM
+from valuation.binding import calendar, times
 from valuation.binding.policies import Policies
 from valuation.binding.truths import some
 
 AT_ISSUE = "no duration or issue date is given, so the valuation is at issue"
 
-_MONTH = 1 / 12 + 0.005
+MONTH = 1 / 12 + 0.005
 
 
 def duration(policies: Policies) -> Column:
     """Years since issue. Where a row says it in several ways, they must agree to within a month."""
+    return policies.remember("derived duration", lambda: _duration(policies))
+
+
+def years_since_issue(policies: Policies, day: Column) -> Column:
+    """Whatever happens within a policy year falls on a calendar date, so such a policy counts months."""
+    in_months = policies.basis.counts_months or policies.contract.has_instalments or times.in_months(policies)
+    return calendar.elapsed(policies.number("issue_date"), day, in_months)
+
+
+def years_until_today(policies: Policies, day: Column) -> Column:
+    """For a row that has a duration in place of an issue date. It needs a valuation date."""
+    assert policies.request.date
+    return calendar.elapsed(day, calendar.day_number(policies.request.date), in_months=True)
+
+
+def _duration(policies: Policies) -> Column:
     years = policies.number("duration")
     for column, other in (("duration_months", _from_months(policies)), ("issue_date", _from_dates(policies))):
         if other is not None:
-            policies.reject(np.abs(years - other) > _MONTH, column, "disagrees with the row's other duration")
+            policies.reject(np.abs(years - other) > MONTH, column, "disagrees with the row's other duration")
             years = np.where(np.isnan(years), other, years)
     if not policies.columns.is_full("duration") and some(unknown := np.isnan(years)):
         policies.reject(
@@ -32,7 +48,11 @@ def duration(policies: Policies) -> Column:
         years = np.where(unknown, 0.0, years)
     if policies.columns.is_whole("duration") and years is policies.number("duration"):
         return years
-    # A rounding error in a duration must not move it past an instalment.
+    return to_near_months(years)
+
+
+def to_near_months(years: Column) -> Column:
+    """A rounding error in a time must not move it past an instalment."""
     months = years * 12
     whole = np.rint(months)
     near = np.abs(months - whole) < 1e-8
@@ -47,39 +67,11 @@ def _from_dates(policies: Policies) -> Column | None:
     today = policies.request.date
     if today is None or not policies.columns.has("issue_date"):
         return None
-    years = _years_between(policies.number("issue_date"), calendar.day_number(today))
+    years = years_since_issue(policies, calendar.day_number(today))
     policies.reject(
         np.abs(years) > MAX_TERM, "issue_date", f"is over {MAX_TERM} years from the valuation date"
     )
     return years
-
-
-def _years_between(start: Column, end: Column) -> Column:
-    unknown = np.isnan(start + end)
-    if not some(unknown):
-        return calendar.years_between(start, end)
-    return np.where(unknown, np.nan, calendar.years_between(np.nan_to_num(start), np.nan_to_num(end)))
-
-
-def issue_age(policies: Policies, life: int) -> Column:
-    column, born = f"age_{life}", f"birth_date_{life}"
-    age, rule = policies.number(column), policies.basis.age
-    needs_rule = 'needs the basis key age = "last_birthday" or "nearest_birthday"'
-    rounding = 0.5 if rule == "nearest_birthday" else 0.0
-    if not policies.columns.is_whole(column):
-        policies.reject(rule is None and age > np.floor(age), column, f"is fractional, which {needs_rule}")
-        age = np.floor(age + rounding)
-    if not policies.columns.has(born):
-        return age
-    exact = _years_between(policies.number(born), policies.number("issue_date"))
-    from_dates, ageless = np.floor(exact + rounding), np.isnan(age)
-    policies.reject(ageless & np.isnan(exact), "issue_date", f"is needed with {born}")
-    policies.reject(ageless & (rule is None), born, needs_rule)
-    policies.reject(exact < 0, born, "is after the issue date")
-    policies.reject(from_dates > MAX_AGE, born, f"gives an age above the limit of {MAX_AGE}")
-    if rule:
-        policies.reject(np.abs(age - from_dates) > 0, column, f"disagrees with {born} and issue_date")
-    return np.where(ageless, from_dates, age)
 
 
 def issue_year(policies: Policies) -> Column:

@@ -1,56 +1,25 @@
 """Products as lists of legs: the form in which a basis file writes them, read and checked."""
 
 import functools
-import math
-import re
 import tomllib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from importlib import resources
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from portfolios.columns import schema
-from portfolios.errors import ValuationError
-from valuation.contracts.status import always, parse_status
-from valuation.keys import Money, read_section
+from portfolios.errors import ValuationError, suggestion
+from valuation.contracts.legs import Known, ProductLeg, check_name, check_status, check_table, read_leg
+from valuation.contracts.quantities import TERM, FromRow, Time, read_time
+from valuation.keys import read_section
 
 MAX_LEGS = 32
-REFUND = "premiums"
+NO_SURRENDER = "none"
+CAN_PAY = "can_pay"  # as a premium status: while some benefit can still be paid
 
-_NAME = re.compile(r"[a-z][a-z0-9_]{0,62}")
-_TIME_COLUMNS = ("term", "deferral")
-
-
-class Time(NamedTuple):
-    """Years from issue: a constant plus some of the policy's columns."""
-
-    years: float = 0.0
-    columns: tuple[str, ...] = ()
-
-    def plus(self, column: str) -> "Time":
-        return Time(self.years, tuple(sorted((*self.columns, column))))
-
-    def resolve(self, read: Callable[[str], Any]) -> Any:
-        values = [read(column) for column in self.columns] + [self.years] * (self.years > 0)
-        return functools.reduce(lambda total, value: total + value, values) if values else 0.0
-
-
-FOR_LIFE = Time(math.inf)
-TERM = Time(columns=("term",))
-
-
-@dataclass(frozen=True)
-class ProductLeg:
-    name: str
-    pays: str
-    amount: str | float
-    status: str
-    start: Time
-    stop: Time  # the same as `start` for a maturity
-    change: str
-    rate: float
+_REPLACEABLE = ("contingent",)  # a basis may have had a product of this name before it was built in
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,76 +33,166 @@ class Product:
     annuity_timing: str
     premium_status: str
     premium_term: Time | None  # None: as long as the cover
+    single_premium: bool
     continues_if: str | None
     guarantee: bool
     nonforfeiture: bool
+    surrender: str | None  # a table's name, or NO_SURRENDER
+    known: Known
+
+    @functools.cached_property
+    def times(self) -> list[Time]:
+        return [*(time for leg in self.legs for time in leg.dates), self.premium_term or Time()]
+
+    @functools.cached_property
+    def quantities(self) -> list[FromRow]:
+        of_premiums = self.premium_term and self.premium_term.formula
+        return [
+            *(each for leg in self.legs for each in leg.quantities),
+            *([of_premiums] if of_premiums else []),
+        ]
 
     @functools.cached_property
     def columns(self) -> frozenset[str]:
         """The portfolio's columns of amounts and years that this product reads."""
-        times = [time for leg in self.legs for time in (leg.start, leg.stop)] + [self.premium_term or Time()]
-        years = {column for time in times for column in time.columns}
-        return frozenset({*self.amounts, *years, *["guarantee"] * self.guarantee})
+        columns = {column for time in self.times for column in time.columns}
+        columns |= {column for quantity in self.quantities for column in quantity.likely_columns}
+        if self.guarantee:
+            columns.add("guarantee")
+        if self.surrender_table:
+            columns.add("sum_assured")
+        return frozenset(columns)
 
     @property
     def amounts(self) -> list[str]:
-        return [leg.amount for leg in self.legs if isinstance(leg.amount, str) and leg.amount != REFUND]
+        return [leg.column for leg in self.legs if leg.column]
 
+    @property
+    def surrender_table(self) -> str | None:
+        return None if self.surrender == NO_SURRENDER else self.surrender
 
-class _LegKeys(msgspec.Struct):
-    pays: Literal["death", "maturity", "annuity"]
-    amount: str | Money
-    name: str | None = None
-    status: str = "status"
-    start: int | str | None = None
-    stop: int | str | None = None
-    at: int | str | None = None
-    change: Literal["level", "increasing", "decreasing", "compounding"] = "level"
-    rate: Annotated[float, msgspec.Meta(ge=-0.5, le=1)] | None = None
+    @property
+    def tables(self) -> set[str]:
+        return {name for name in (self.surrender_table, *(leg.table for leg in self.legs)) if name}
+
+    @property
+    def suits_the_law(self) -> bool:
+        """Whether the nonforfeiture laws' formulas can be applied to it."""
+        lump_sums = all(leg.pays != "annuity" and leg.column == "sum_assured" for leg in self.legs)
+        return lump_sums and not self.continues_if
+
+    @functools.cached_property
+    def riders(self) -> frozenset[ProductLeg]:
+        """The legs that a row may go without: those on claims and events, beside the main benefit."""
+        extra = [leg for leg in self.legs if leg.on or self.known.events_in(leg.status)]
+        return frozenset(extra[1:] if len(extra) == len(self.legs) else extra)
 
 
 class _ProductKeys(msgspec.Struct):
     legs: Annotated[list[Any], msgspec.Meta(min_length=1, max_length=MAX_LEGS)]
+    like: str | None = None
     lives: Annotated[int, msgspec.Meta(ge=1, le=schema.MAX_LIVES)] | None = None
     least_lives: Annotated[int, msgspec.Meta(ge=1, le=schema.MAX_LIVES)] = 1
     status: str | None = None
     term: Literal["required", "optional"] = "required"
     annuity_timing: Literal["advance", "arrears"] = "advance"
     premium_status: str = "status"
-    premium_term: int | str | None = None
+    premium_term: float | str | None = None
     continues_if: str | None = None
     guarantee: bool = False
     nonforfeiture: bool = False
+    surrender: str | None = None
 
 
 @functools.cache
-def built_in_products() -> dict[str, Product]:
-    definitions = tomllib.loads(resources.files(__package__).joinpath("built_in.toml").read_text("utf-8"))
-    return {name: _read_product(name, keys) for name, keys in definitions.items()}
+def _built_in_keys() -> dict[str, Any]:
+    return tomllib.loads(resources.files(__package__).joinpath("built_in.toml").read_text("utf-8"))
 
 
-def read_products(definitions: Mapping[str, object]) -> dict[str, Product]:
+@functools.lru_cache(maxsize=64)
+def built_in_products(known: Known) -> dict[str, Product]:
+    return {name: _read_product(name, keys, known) for name, keys in _built_in_keys().items()}
+
+
+def read_products(definitions: Mapping[str, object], known: Known) -> dict[str, Product]:
     """The built-in products and those of a basis."""
-    products = dict(built_in_products())
+    own: dict[str, object] = {}
     for name, keys in definitions.items():
-        if name.lower() in products:
+        if name.lower() in own or (name.lower() in _built_in_keys() and name.lower() not in _REPLACEABLE):
             raise ValuationError(f"products.{name}: there is already a product of that name")
-        products[name.lower()] = _read_product(name.lower(), keys)
-    return products
+        own[name.lower()] = keys
+    return built_in_products(known) | {
+        name: _read_product(name, _with_likeness(name, own), known, inherits_law=_inherits_law(keys))
+        for name, keys in own.items()
+    }
 
 
-def _read_product(name: str, data: object) -> Product:
+def _with_likeness(name: str, own: Mapping[str, object], followed: tuple[str, ...] = ()) -> object:
+    """A product's keys, on top of those of the product that it is like."""
+    keys = own[name]
+    if not isinstance(keys, Mapping) or not isinstance(keys.get("like"), str):
+        return keys
+    model, where = keys["like"].strip().lower(), f"products.{name}.like"
+    if model in own and model not in (name, *followed):
+        inherited = _with_likeness(model, own, (*followed, name))
+    elif model in _built_in_keys():
+        inherited = _built_in_keys()[model]
+    elif model in own:
+        raise ValuationError(f"{where}: '{model}' leads back to this product")
+    else:
+        hint = suggestion(model, [*_built_in_keys(), *own])
+        raise ValuationError(f"{where}: unknown product '{model}'; {hint}")
+    return {**inherited, **keys} if isinstance(inherited, Mapping) else keys
+
+
+def _inherits_law(keys: object) -> bool:
+    return isinstance(keys, Mapping) and "nonforfeiture" not in keys
+
+
+def _read_product(name: str, data: object, known: Known, *, inherits_law: bool = False) -> Product:
     where = f"products.{name}"
-    _check_name(name, where)
+    check_name(name, where)
     keys = read_section(_ProductKeys, data, where)
-    legs = tuple(_read_leg(leg, keys, f"{where}.legs[{number}]") for number, leg in enumerate(keys.legs, 1))
-    for key in ("status", "premium_status", "continues_if"):
-        _check_status(getattr(keys, key), keys, f"{where}.{key}", may_name_status=key != "status")
-    premium_term = (
-        None if keys.premium_term is None else _read_time(keys.premium_term, f"{where}.premium_term")
+    legs = tuple(
+        read_leg(leg, keys.lives, known, f"{where}.legs[{number}]") for number, leg in enumerate(keys.legs, 1)
     )
+    check_status(keys.status, keys.lives, known, f"{where}.status")
+    check_status(keys.premium_status, keys.lives, known, f"{where}.premium_status", "status", CAN_PAY)
+    check_status(keys.continues_if, keys.lives, known, f"{where}.continues_if", "status")
+    if keys.surrender != NO_SURRENDER:
+        check_table(keys.surrender, known, f"{where}.surrender")
+    single = str(keys.premium_term).strip().lower() == "single"
+    premium_term = None
+    if keys.premium_term is not None:
+        premium_term = read_time(1 if single else keys.premium_term, f"{where}.premium_term")
     if premium_term == Time():
-        raise ValuationError(f"{where}.premium_term must be at least 1")
+        raise ValuationError(f'{where}.premium_term must be at least 1 month, or "single"')
+    _check_legs_together(keys, legs, where)
+    product = Product(
+        name=name,
+        legs=legs,
+        lives=keys.lives,
+        least_lives=keys.least_lives,
+        status=keys.status,
+        term_optional=keys.term == "optional",
+        annuity_timing=keys.annuity_timing,
+        premium_status=keys.premium_status,
+        premium_term=premium_term,
+        single_premium=single,
+        continues_if=keys.continues_if,
+        guarantee=keys.guarantee,
+        nonforfeiture=keys.nonforfeiture,
+        surrender=keys.surrender,
+        known=known,
+    )
+    if not product.nonforfeiture or product.suits_the_law:
+        return product
+    if inherits_law:
+        return replace(product, nonforfeiture=False)
+    raise ValuationError(f"{where}: nonforfeiture needs legs that all pay sum_assured, on death or maturity")
+
+
+def _check_legs_together(keys: _ProductKeys, legs: tuple[ProductLeg, ...], where: str) -> None:
     if keys.term == "optional" and any(_needs_term(leg) for leg in legs):
         raise ValuationError(
             f"{where}: the term cannot be optional if a leg starts, matures or runs down by it"
@@ -144,99 +203,9 @@ def _read_product(name: str, data: object) -> Product:
         )
     if keys.continues_if and (keys.guarantee or keys.term == "optional"):
         raise ValuationError(f"{where}: continues_if needs a required term, and no guarantee")
-    if keys.guarantee and {(leg.pays, leg.start, leg.change) for leg in legs} != {
-        ("annuity", legs[0].start, "level")
-    }:
-        raise ValuationError(f"{where}: a guarantee needs legs that are all level annuities with one start")
-    lump_sums = all(leg.pays != "annuity" and leg.amount == "sum_assured" for leg in legs)
-    if keys.nonforfeiture and (not lump_sums or keys.continues_if):
-        raise ValuationError(
-            f"{where}: nonforfeiture needs legs that all pay sum_assured, on death or maturity"
-        )
-    return Product(
-        name,
-        legs,
-        keys.lives,
-        keys.least_lives,
-        keys.status,
-        keys.term == "optional",
-        keys.annuity_timing,
-        keys.premium_status,
-        premium_term,
-        keys.continues_if,
-        keys.guarantee,
-        keys.nonforfeiture,
-    )
+    if keys.guarantee and {(leg.pays, leg.start) for leg in legs} != {("annuity", legs[0].start)}:
+        raise ValuationError(f"{where}: a guarantee needs legs that are all annuities with one start")
 
 
 def _needs_term(leg: ProductLeg) -> bool:
     return "term" in leg.start.columns or (leg.change == "decreasing" and "term" in leg.stop.columns)
-
-
-def _read_leg(data: object, product: _ProductKeys, where: str) -> ProductLeg:
-    keys = read_section(_LegKeys, data, where)
-    _check_status(keys.status, product, f"{where}.status", may_name_status=True)
-    amount = schema.column_name(keys.amount) if isinstance(keys.amount, str) else keys.amount
-    if amount == "" or (amount in schema.COLUMNS and amount not in schema.AMOUNTS):
-        raise ValuationError(f"{where}.amount: '{keys.amount}' is not a column of amounts")
-    if amount == REFUND and (keys.pays != "death" or keys.change != "level"):
-        raise ValuationError(f"{where}: premiums can be refunded only on death, and without a change")
-    if keys.pays == "maturity":
-        if keys.at is None or keys.start is not None or keys.stop is not None or keys.change != "level":
-            raise ValuationError(f"{where}: a maturity takes 'at', and no start, stop or change")
-        start = stop = _read_time(keys.at, f"{where}.at")
-    elif keys.at is not None:
-        raise ValuationError(f"{where}: only a maturity takes 'at'; use start and stop")
-    else:
-        start = _read_time(keys.start or 0, f"{where}.start")
-        stop = FOR_LIFE if keys.stop is None else _read_time(keys.stop, f"{where}.stop")
-        if start.columns == stop.columns and stop.years <= start.years:
-            raise ValuationError(f"{where}: it stops before it starts")
-    if start == FOR_LIFE or (keys.change == "decreasing" and stop == FOR_LIFE):
-        raise ValuationError(f"{where}: 'life' can only be the stop of a leg that does not decrease")
-    name = keys.name or (
-        "refund" if amount == REFUND else amount if amount in schema.AMOUNTS[1:] else keys.pays
-    )
-    _check_name(str(name), f"{where}.name")
-    return ProductLeg(str(name), keys.pays, amount, keys.status, start, stop, keys.change, _rate(keys, where))
-
-
-def _rate(keys: _LegKeys, where: str) -> float:
-    if keys.rate is None:
-        if keys.change == "compounding":
-            raise ValuationError(f"the key '{where}.rate' is missing")
-        return 1.0 if keys.change == "increasing" else 0.0
-    if keys.change == "level":
-        raise ValuationError(f'{where}: a rate needs a change, such as change = "compounding"')
-    if keys.change != "compounding" and (keys.rate < 0 or 0 < keys.rate < 1e-4):
-        raise ValuationError(f"{where}.rate must be 0, or at least 0.0001")
-    return keys.rate
-
-
-def _read_time(text: int | str, where: str) -> Time:
-    parts = [part.strip() for part in str(text).lower().split("+")]
-    if parts == ["life"]:
-        return FOR_LIFE
-    numbers = [part for part in parts if part not in _TIME_COLUMNS]
-    if (
-        not all(re.fullmatch(r"[0-9]{1,3}", part) for part in numbers)
-        or sum(map(int, numbers)) > schema.MAX_TERM
-    ):
-        forms = f"whole years up to {schema.MAX_TERM}, term, deferral, a sum of those, or life"
-        raise ValuationError(f"{where}: cannot read '{text}'; write {forms}")
-    return Time(float(sum(map(int, numbers))), tuple(sorted(part for part in parts if part in _TIME_COLUMNS)))
-
-
-def _check_name(name: str, where: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise ValuationError(f"{where}: a name starts with a letter, and has only a-z, 0-9 and underscores")
-
-
-def _check_status(text: str | None, product: _ProductKeys, where: str, *, may_name_status: bool) -> None:
-    lives = product.lives or schema.MAX_LIVES
-    try:
-        parse_status(
-            "1" if text is None else text, lives, {"status": always(lives)} if may_name_status else {}
-        )
-    except ValueError as error:
-        raise ValuationError(f"{where} {error}") from None

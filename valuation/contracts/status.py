@@ -1,16 +1,20 @@
-"""A status: a truth table over who is alive.
+"""A status: a truth table over who is alive, and over what has happened to them.
 
-A state is a set of living people, as a bit mask with life 1 in the lowest bit.
+A state is a bit mask: a bit for each living person, with life 1 in the lowest, and then a bit for each event
+that has not happened.
 """
 
 import functools
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.inputs import terms_of
+from kernels.projection.chain import Chain
 from portfolios.columns.schema import MAX_LIVES
 from portfolios.columns.vocabulary import NO_STATUS
 
@@ -20,70 +24,92 @@ MAX_NESTING = 50
 _FORMS = "joint, last_survivor, at_least_K, exactly_K, or life numbers with and, or, not and brackets"
 
 
+class Happening(NamedTuple):
+    """An event, or a cause of death, for one life."""
+
+    name: str
+    life: int  # from 0
+
+    @property
+    def word(self) -> str:
+        return f"{self.name}_{self.life + 1}"
+
+
 @dataclass(frozen=True)
 class Status:
     lives: int
     table: int  # bit s says whether the status holds in state s
+    events: tuple[Happening, ...] = ()
 
-    @classmethod
-    def where(cls, lives: int, holds: Callable[[int], object]) -> "Status":
-        return cls(lives, sum(1 << state for state in range(1 << lives) if holds(state)))
+    @property
+    def states(self) -> range:
+        return range(1 << self.lives + len(self.events))
+
+    def where(self, holds: Callable[[int], object]) -> "Status":
+        """Another status on the same lives and events."""
+        return replace(self, table=sum(1 << state for state in self.states if holds(state)))
+
+    def all_of(self, bits: int) -> "Status":
+        """That these lives are alive, and these events have not happened."""
+        return self.where(lambda state: state & bits == bits)
 
     def holds(self, state: int) -> bool:
         return bool(self.table >> state & 1)
 
     def __and__(self, other: "Status") -> "Status":
-        return Status(self.lives, self.table & other.table)
+        return replace(self, table=self.table & other.table)
 
     def __or__(self, other: "Status") -> "Status":
-        return Status(self.lives, self.table | other.table)
+        return replace(self, table=self.table | other.table)
 
     def __invert__(self) -> "Status":
-        return Status(self.lives, self.table ^ (1 << (1 << self.lives)) - 1)
+        return replace(self, table=self.table ^ (1 << len(self.states)) - 1)
 
     def implies(self, other: "Status") -> bool:
         return self & other == self
 
     @property
     def at_issue(self) -> bool:
-        return self.holds((1 << self.lives) - 1)
+        return self.holds(self.states[-1])
 
     @property
     def outlives_everyone(self) -> bool:
-        return self.holds(0)
+        return any(self.holds(state) for state in self.states[:: 1 << self.lives])
 
     @property
     def can_come_back(self) -> bool:
-        """Whether a death can make it hold."""
+        """Whether a death or an event can make it hold."""
         return self.now_or_later() != self
 
+    @property
+    def asks_about_the_dead(self) -> bool:
+        """Whether it depends on an event of a life that has died."""
+        forgetful = _chain(self, remembers_events=False)
+        return any(self.holds(state) != self.holds(forgetful.standing_for(state)) for state in self.states)
+
     def now_or_later(self) -> "Status":
-        """The states in which it holds, or could after more deaths."""
-        return _spread(self, to_supersets=True)
+        """The states in which it holds, or could after more deaths and events."""
+        return _spread(self, backwards=True)
 
     def now_or_earlier(self) -> "Status":
-        """The states in which it holds, or could have before some deaths."""
-        return _spread(self, to_supersets=False)
+        """The states in which it holds, or could have before some deaths and events."""
+        return _spread(self, backwards=False)
+
+    def without_events(self) -> "Status":
+        """Whether it would hold had no event happened."""
+        spared = len(self.states) - (1 << self.lives)
+        return self.where(lambda state: self.holds(state | spared))
 
     def by_state(self) -> NDArray[np.bool_]:
-        return np.array([self.holds(state) for state in range(1 << self.lives)])
+        return np.array([self.holds(state) for state in self.states])
 
     def joint_terms(self) -> dict[int, int]:
         """The status as a signed sum of joint-life statuses: a coefficient for each set of lives."""
-        coefficients = [int(self.holds(state)) for state in range(1 << self.lives)]
-        for life in range(self.lives):
-            for state in range(1 << self.lives):
-                if state >> life & 1:
-                    coefficients[state] -= coefficients[state ^ 1 << life]
-        return {lives: coefficient for lives, coefficient in enumerate(coefficients) if coefficient}
+        return {term.lives: term.past_gate for term in terms_of(self.table, len(self.states))}
 
 
-def always(lives: int) -> Status:
-    return ~Status(lives, 0)
-
-
-def all_of(lives: int, wanted: int) -> Status:
-    return Status.where(lives, lambda state: state & wanted == wanted)
+def always(lives: int, events: tuple[Happening, ...] = ()) -> Status:
+    return ~Status(lives, 0, events)
 
 
 def state_name(state: int) -> str:
@@ -94,13 +120,27 @@ def state_name(state: int) -> str:
 STATE_NAMES = [state_name(state) for state in range(1 << MAX_LIVES)]
 
 
+def _chain(status: Status, *, remembers_events: bool) -> Chain:
+    owners = tuple(event.life for event in status.events)
+    return Chain(status.lives, owners, remembers_events, dependent=False, constant_force=False)
+
+
 @functools.lru_cache(maxsize=4096)
-def _spread(status: Status, *, to_supersets: bool) -> Status:
-    held = [state for state in range(1 << status.lives) if status.holds(state)]
-    return Status.where(status.lives, lambda s: any(s & h == (h if to_supersets else s) for h in held))
+def _spread(status: Status, *, backwards: bool) -> Status:
+    held = [state for state in status.states if status.holds(state)]
+    leads_to = _chain(status, remembers_events=True).leads_to
+    if backwards:
+        return status.where(lambda state: any(leads_to(state, later) for later in held))
+    return status.where(lambda state: any(leads_to(earlier, state) for earlier in held))
 
 
-def parse_status(text: str, lives: int, names: Mapping[str, Status] | None = None) -> Status:
+def words_in(text: str) -> list[str]:
+    return re.findall(r"[0-9]+|\w+|\S", re.sub(r"last[ -]survivor", "last_survivor", text.lower()))
+
+
+def parse_status(
+    text: str, lives: int, names: Mapping[str, Status] | None = None, events: tuple[Happening, ...] = ()
+) -> Status:
     """Read a status on so many lives, or raise ValueError. `names` adds words that stand for statuses."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"is longer than the limit of {MAX_LENGTH} characters")
@@ -109,8 +149,9 @@ def parse_status(text: str, lives: int, names: Mapping[str, Status] | None = Non
             f"has an unknown word: it says which lives must be alive, as {_FORMS}."
             " Whether a policy is in force belongs in the column standing, which a layout can map"
         )
-    text = re.sub(r"last[ -]survivor", "last_survivor", text.lower())
-    parser = _Parser(re.findall(r"[0-9]+|\w+|\S", text), lives, names or {})
+    anything = always(lives, events)
+    happened = {event.word: ~anything.all_of(1 << bit) for bit, event in enumerate(events, lives)}
+    parser = _Parser(words_in(text), anything, {**happened, **(names or {})})
     status = parser.either(0)
     if parser.tokens:
         raise ValueError(f"has a stray '{parser.tokens[-1][:20]}': write {_FORMS}")
@@ -120,8 +161,8 @@ def parse_status(text: str, lives: int, names: Mapping[str, Status] | None = Non
 class _Parser:
     """Recursive descent, in which `not` binds tighter than `and`, and `and` tighter than `or`."""
 
-    def __init__(self, tokens: list[str], lives: int, names: Mapping[str, Status]) -> None:
-        self.tokens, self.lives, self.names = tokens[::-1], lives, names
+    def __init__(self, tokens: list[str], anything: Status, names: Mapping[str, Status]) -> None:
+        self.tokens, self.anything, self.lives, self.names = tokens[::-1], anything, anything.lives, names
 
     def _take(self, token: str) -> bool:
         found = self.tokens[-1:] == [token]
@@ -163,11 +204,14 @@ class _Parser:
         if not form:
             raise ValueError(f"has the unknown word '{word[:20]}': write {_FORMS}")
         number = int(form[2])
-        if number > self.lives or (number == 0 and form[1] != "exactly_"):
+        if number == 0 and not form[1]:
+            raise ValueError("names life 0, but lives are numbered from 1")
+        if number > self.lives:
             has = "one life" if self.lives == 1 else f"{self.lives} lives"
             raise ValueError(f"names {word if form[1] else f'life {number}'}, but the policy has {has}")
+        people = (1 << self.lives) - 1
         if form[1] == "at_least_":
-            return Status.where(self.lives, lambda state: state.bit_count() >= number)
+            return self.anything.where(lambda state: (state & people).bit_count() >= number)
         if form[1] == "exactly_":
-            return Status.where(self.lives, lambda state: state.bit_count() == number)
-        return all_of(self.lives, 1 << number - 1)
+            return self.anything.where(lambda state: (state & people).bit_count() == number)
+        return self.anything.all_of(1 << number - 1)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Column, Floats, When
+from kernels.inputs import Column, Floats
+from kernels.projection import Totals
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
 from valuation.binding import lives
@@ -14,7 +15,7 @@ from valuation.binding.policies import Policies, Request, RowsRejected, Sorted
 from valuation.binding.truths import some
 from valuation.contracts.contract import Contract
 from valuation.engine.figures import BatchFigures, RowGroups
-from valuation.methods import gross, nonforfeiture
+from valuation.methods import gross, nonforfeiture, sensitivities
 from valuation.methods.net import Valued, value_group
 
 NET_COLUMNS = ("single_premium", "annual_premium", "pv_benefits", "pv_premiums", "reserve")
@@ -22,15 +23,18 @@ LEADING_COLUMNS = ("policy_id", "valuation_date", "product", "count")
 EVERYONE = np.uint8(255)
 
 _GROUP_ROWS = 1 << 17  # smaller groups fit the cache, but lose more to threads trading the GIL
-_YEARLY_ROWS = 1 << 13  # over the sets of survivors, where results have a cell for each year
+# Over all the states, where a group has an array by state, year and policy:
+_SCHEDULE_ROWS = 1 << 13
+_SURRENDER_ROWS = 1 << 16
 
 
 def figure_columns(request: Request) -> tuple[str, ...]:
-    return (
-        NET_COLUMNS
-        + nonforfeiture.COLUMNS * bool(request.basis.nonforfeiture)
-        + gross.COLUMNS * request.gross
-    )
+    columns: tuple[str, ...] = NET_COLUMNS
+    if request.basis.nonforfeiture:
+        columns += nonforfeiture.COLUMNS
+    elif request.basis.has_surrender_tables:
+        columns += ("surrender_value",)
+    return columns + gross.COLUMNS if request.gross else columns
 
 
 class Workings(NamedTuple):
@@ -39,7 +43,10 @@ class Workings(NamedTuple):
     net: Valued
     gross: gross.Gross | None
     figures: dict[Any, Column]  # by column, or by sensitivity and column
-    groups: RowGroups | None = None  # of these policies, in their order
+
+
+CashTotals = Callable[[Policies], Totals]
+"""Says where to add up some policies' cash flows."""
 
 
 def value_batch(
@@ -47,6 +54,7 @@ def value_batch(
     request: Request,
     on_group: Callable[[Workings], None] | None = None,
     row_groups: RowGroups | None = None,
+    cash_totals: CashTotals | None = None,
 ) -> BatchFigures:
     """Rejects and notices go to the batch. `on_group` sees the workings of each group once it is valued."""
     columns, size = Decoded(batch), batch.size
@@ -54,25 +62,23 @@ def value_batch(
     products = list(request.basis.products)
     product, state = np.zeros(size, np.min_scalar_type(len(products))), np.zeros(size, np.uint8)
     survivors, single_pay = np.full(size, EVERYONE), np.zeros(size, bool)
-    shocks = [(name, column) for name in request.basis.sensitivities for column in gross.SHOCKED_COLUMNS]
+    shocks = [
+        (name, column) for name in request.basis.sensitivities for column in sensitivities.SHOCKED_COLUMNS
+    ]
     figures: dict[Any, Floats] = {
         name: np.empty(size) for name in (*figure_columns(request), *shocks * request.sensitivities)
     }
     in_groups = Sorted(columns, ordering)
-    for workings in _valued_groups(in_groups, contracts, request):
+    for workings in _valued_groups(in_groups, contracts, request, cash_totals):
         valued, places = workings.net, workings.net.policies.places
         product[places], state[places] = products.index(valued.policies.contract.product.name), valued.state
         living, everyone = lives.living(valued.people), (1 << len(valued.people)) - 1
         if some(living != everyone):
             survivors[places] = np.where(living == everyone, EVERYONE, living)
-        single_pay[places] = _paid_once(valued)
+        single_pay[places] = valued.cover.is_paid_once
         for name, values in figures.items():
             values[places] = workings.figures.get(name, np.nan)
         batch.notices += valued.policies.notices
-        if row_groups:
-            workings = workings._replace(
-                groups=row_groups._replace(number=row_groups.number[valued.policies.rows])
-            )
         if on_group:
             on_group(workings)
 
@@ -105,41 +111,49 @@ def value_batch(
     )
 
 
-def _paid_once(valued: Valued) -> Column:
-    premium = valued.cover.premium.leg
-    return premium.timing.when == When.ADVANCE and premium.stop * premium.timing.frequency <= 1
-
-
 def _valued_groups(
-    batch: Sorted, contracts: list[tuple[Contract, range]], request: Request
+    batch: Sorted, contracts: list[tuple[Contract, range]], request: Request, cash_totals: CashTotals | None
 ) -> Iterator[Workings]:
     for contract, places in contracts:
-        limit = _YEARLY_ROWS >> contract.lives if request.schedule or request.cashflows else _GROUP_ROWS
+        limit = _most_rows(contract, request)
         for start in places[::limit]:
-            if valued := _value_remaining(
-                batch, slice(start, min(start + limit, places.stop)), contract, request
-            ):
-                yield valued
+            span = slice(start, min(start + limit, places.stop))
+            policies = Policies(batch, span, contract, request)
+            while policies.size:
+                try:
+                    workings = _workings(policies, cash_totals)
+                except RowsRejected:
+                    remaining = start + np.flatnonzero(~batch.columns.batch.rejected[batch.rows(span)])
+                    policies = Policies(batch, remaining, contract, request)
+                else:
+                    yield workings
+                    break
 
 
-def _value_remaining(batch: Sorted, span: slice, contract: Contract, request: Request) -> Workings | None:
-    policies = Policies(batch, span, contract, request)
-    while policies.size:
-        try:
-            return _workings(policies)
-        except RowsRejected:
-            remaining = span.start + np.flatnonzero(~batch.columns.batch.rejected[batch.rows(span)])
-            policies = Policies(batch, remaining, contract, request)
-    return None
+def _most_rows(contract: Contract, request: Request) -> int:
+    basis, bits = request.basis, contract.lives + len(contract.events)
+    if request.schedule:
+        return _SCHEDULE_ROWS >> bits
+    by_year = basis.lapses or basis.counts_months or basis.fractional == "constant_force"
+    return _SURRENDER_ROWS >> bits if by_year and basis.law_applies_to(contract.product) else _GROUP_ROWS
 
 
-def _workings(policies: Policies) -> Workings:
+def _workings(policies: Policies, cash_totals: CashTotals | None) -> Workings:
     request, net = policies.request, value_group(policies)
     figures: dict[Any, Column] = net.figures()
     if not (request.gross or request.cashflows):
         return Workings(net, None, figures)
-    loaded = gross.gross_of(net)
-    figures |= loaded.figures() if request.gross else {}
-    for name, shock in request.basis.sensitivities.items() if request.sensitivities else ():
-        figures |= {(name, column): values for column, values in loaded.shocked_figures(shock).items()}
+    loaded, shocks = gross.gross_of(net), request.basis.sensitivities if request.sensitivities else {}
+    sensitivities.check_shocks(net, shocks)
+
+    # No row is rejected from here on, so no cash flow is added twice.
+    totals = cash_totals(policies) if cash_totals else None
+    projection = (
+        loaded.projection(request.period_months, counts=request.has_counts) if totals else loaded.projection()
+    )
+    values = sensitivities.gross_values(loaded, projection, shocks, totals)
+    if request.gross:
+        figures |= loaded.figures(values[sensitivities.BASE])
+    if shocks:
+        figures |= sensitivities.shocked_figures(loaded, shocks, values, figures["reserve"])
     return Workings(net, loaded, figures)

@@ -4,133 +4,178 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, Cohort, Column, Floats
-from kernels.projection import Lapses, Payment, Projection, project
-from kernels.recursion import present_values
-from valuation.basis.gross import Shock
-from valuation.binding.selection import choose, chosen_values
+from kernels.inputs import Cohort, Column, Floats, Leg, Timing, When
+from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
+from valuation.binding.cover import Cover
+from valuation.binding.flows import Flow
+from valuation.binding.state import IN_FORCE, NOT_STARTED, stretches_in_force
 from valuation.binding.truths import some
+from valuation.contracts.contract import joint_terms
 from valuation.methods.expenses import Cost, expense_legs
+from valuation.methods.lapses import are_monthly, lapses_of
 from valuation.methods.net import Valued
 
 COLUMNS = ("gross_premium", "pv_expenses", "gross_reserve")
-SHOCKED_COLUMNS = ("reserve", "gross_reserve")
-ITEMS = ("premiums", "death_benefits", "survival_benefits", "surrender_benefits", "expenses")
-_PREMIUMS, _DEATH, _SURVIVAL, _SURRENDER, _EXPENSES = range(len(ITEMS))
-_BASE = Shock()
+ITEMS = (
+    "premiums",
+    "death_benefits",
+    "survival_benefits",
+    "surrender_benefits",
+    "expenses",
+    "other_benefits",
+)
+COUNTS = ("policies_in_force", "sum_assured_in_force")
+PREMIUMS, DEATH, SURVIVAL, SURRENDER, EXPENSES, OTHER, _POLICIES, _SUM_ASSURED = range(len(ITEMS + COUNTS))
+
+SOLVED = (
+    "gross_premium is empty on a policy in force, so it is solved on this basis, and a worse basis would"
+    " lower its reserve; give the premium that is charged"
+)
+TOO_LOW = (
+    "gross_premium is under half the net premium; it must be a whole year's premiums, not one instalment"
+)
 
 
 @dataclass(frozen=True)
 class Gross:
     valued: Valued
-    costs: list[Cost]
-    lapses: Lapses
+    cohort: Cohort  # in which new business has its negative duration
+    projected: Column  # whether each policy has gross figures
     premium: Column
+    costs: list[Cost]
+    lapses: Lapses | None
 
-    def figures(self) -> dict[str, Column]:
-        values = self.projection().values
-        figures = {"gross_premium": self.premium, "pv_expenses": values[_EXPENSES]}
-        return self.valued.while_in_force(figures | {"gross_reserve": self._reserve(values)})
+    def payments(self) -> list[Payment]:
+        """By ITEMS."""
+        cover = self.valued.cover
+        payments = [Payment(cover.premiums_due.leg.times(self.premium), PREMIUMS)]
+        payments += [
+            Payment(flow.scaled(self.premium), item_of(flow, self.cohort)) for flow in cover.benefits
+        ]
+        payments += [_spending(cost, self.premium, EXPENSES) for cost in self.costs]
+        return payments + _surrenders(cover, self.lapses, SURRENDER)
 
-    def shocked_figures(self, shock: Shock) -> dict[str, Column]:
-        """Both reserves under a shock, with the base's premiums and surrender values."""
-        valued = self.valued
-        rate = valued.interest + shock.interest
-        reason = "is taken by a sensitivity outside the rates that can be valued"
-        valued.policies.reject((rate < LOWEST_INTEREST) | (rate >= HIGHEST_INTEREST), "interest_rate", reason)
-        valued.policies.settle()
-        legs = [*valued.benefit_legs(), *(leg.times(-1.0) for leg in valued.premium_legs())]
-        net = sum(present_values(_shocked(valued, shock), legs)[1])
-        gross = self._reserve(self.projection(shock).values)
-        return valued.while_in_force({"reserve": valued.floored(net), "gross_reserve": gross})
-
-    def projection(
-        self, shock: Shock = _BASE, *, by_year: bool = False, discounted: bool = True
-    ) -> Projection:
-        """Expected payments by ITEMS from the valuation date. Rows not in force are not yet set to 0."""
-        valued, curve = self.valued, self.valued.policies.basis.curve
-        payments = [Payment(valued.cover.premium.leg.times(self.premium), _PREMIUMS)]
-        for flow in valued.cover.benefits:
-            payments.append(
-                Payment(flow.scaled(self.premium), _DEATH if flow.pays == "death" else _SURVIVAL, flow.gated)
-            )
-        for leg, gated, per_premium in self.costs:
-            payments.append(
-                Payment(leg.times(shock.expenses * (self.premium if per_premium else 1.0)), _EXPENSES, gated)
-            )
-        cohort = _shocked(valued, shock)
-        return project(
-            replace(cohort, force=0.0) if curve or not discounted else cohort,
-            payments,
-            len(ITEMS),
-            passes=valued.cover.passes,
-            lapses=replace(self.lapses, factor=shock.lapses, item=_SURRENDER),
-            curve=curve.shifted(shock.interest).forces() if curve and discounted else None,
-            by_year=by_year,
+    def projection(self, period_months: int | None = None, *, counts: bool = False) -> Projection:
+        """From the valuation date, by ITEMS; with cash flows, by COUNTS too."""
+        payments, curves = self.payments(), self.valued.policies.basis.curves
+        return Projection(
+            self.cohort,
+            payments + self._counts() if counts else payments,
+            len(ITEMS + COUNTS) if period_months else len(ITEMS),
+            lapses=self.lapses,
+            wanted=self.projected,
+            period_months=period_months,
+            by_month=not all(map(is_yearly, curves.values())),
+            approximates=~are_monthly(self.valued),
         )
 
-    def _reserve(self, values: Floats) -> Column:
-        return self.valued.floored(sum(values[_DEATH:]) - values[_PREMIUMS], net=False)
+    def discount(self, shift: float = 0.0) -> Discount:
+        """The curve, or else each policy's flat rate, after a shock to interest."""
+        curves = self.valued.policies.basis.curves
+        return Discount(curve=curves[shift]) if curves else Discount(np.log1p(self.valued.interest + shift))
+
+    def reserve(self, values: Floats, expense_factor: float = 1.0) -> Column:
+        """From present values by ITEMS."""
+        outgo = values[DEATH] + values[SURVIVAL] + values[SURRENDER] + values[OTHER]
+        reserve = self.valued.floored(outgo + values[EXPENSES] * expense_factor - values[PREMIUMS], net=False)
+        return reserve if np.all(self.projected) else np.where(self.projected, reserve, 0.0)
+
+    def figures(self, values: Floats) -> dict[str, Column]:
+        return {
+            "gross_premium": self.premium,
+            "pv_expenses": values[EXPENSES],
+            "gross_reserve": self.reserve(values),
+        }
+
+    def _counts(self) -> list[Payment]:
+        sum_assured, payments = self.valued.policies.number_or("sum_assured", 0.0), []
+        for status, start, stop, gated in stretches_in_force(self.valued.cover):
+            leg = Leg(joint_terms(status), Timing(When.OBSERVED), start, stop, gated=gated)
+            payments += [
+                Payment(leg, _POLICIES, discounted=False),
+                Payment(leg.times(sum_assured), _SUM_ASSURED, discounted=False),
+            ]
+        return payments
+
+
+def item_of(flow: Flow, cohort: Cohort) -> int:
+    if flow.leg.on and flow.leg.on.bit >= len(cohort.lives):
+        return OTHER
+    return DEATH if flow.leg.timing.on_death else SURVIVAL
 
 
 def gross_of(valued: Valued) -> Gross:
-    policies = valued.policies
-    costs, lapses = expense_legs(policies, valued.cover), _lapses(valued)
+    policies, cover, cohort = valued.policies, valued.cover, valued.cohort
+    in_force = valued.state == IN_FORCE
+    new = valued.state == NOT_STARTED if policies.basis.new_business == "included" else np.False_
+    if some(new):
+        cohort = _with_new_business(cohort, new, valued.duration)
+    unknown, projected = policies.missing("gross_premium"), in_force | new
+    costs = expense_legs(policies, cover, cohort.duration)
+    since = np.where(unknown, 0.0, valued.cohort.duration)[()]
+    lapses = lapses_of(valued, cover, since, projected | unknown)
     policies.settle()
-    unknown = policies.missing("gross_premium")
-    solved = _solve_premium(valued, costs, lapses, unknown) if some(unknown) else np.nan
-    return Gross(valued, costs, lapses, policies.number_or("gross_premium", solved))
-
-
-def _solve_premium(valued: Valued, costs: list[Cost], lapses: Lapses, unknown: Column) -> Floats:
-    """By the equivalence principle at issue, at the flat interest, with lapses."""
-    fixed, income = 0, 1
-    payments = [Payment(valued.cover.premium.leg, income)]
-    benefits = [Cost(flow.scaled(), flow.gated, flow.refund) for flow in valued.cover.benefits]
-    for leg, gated, per_premium in (*benefits, *costs):
-        payments.append(
-            Payment(leg.times(-1.0), income, gated) if per_premium else Payment(leg, fixed, gated)
+    premium = policies.number("gross_premium")
+    if some(unknown):
+        as_issued = lapses if np.all(cover.paying) else lapses_of(valued, cover.as_issued(), 0.0, unknown)
+        premium = policies.number_or("gross_premium", _solve_premium(valued, as_issued, unknown))
+    if policies.request.gross:
+        paying = in_force & cover.paying
+        policies.notice(unknown & paying & (cohort.duration > 0), SOLVED)
+        policies.notice(
+            paying & (policies.number("gross_premium") < valued.pricing.annual_premium / 2), TOO_LOW
         )
-    values = project(
-        valued.at_issue(), payments, 2, passes=valued.cover.passes, lapses=replace(lapses, item=fixed)
-    ).values
-    unpriceable = values[income] < 1e-9
-    valued.policies.reject(
+    return Gross(valued, cohort, projected, premium, costs, lapses)
+
+
+def _with_new_business(cohort: Cohort, new: Column, duration: Column) -> Cohort:
+    """Everyone is alive at issue."""
+    chances = cohort.chances
+    if chances is not None:
+        chances = np.where(new, np.arange(cohort.states)[:, None] == cohort.states - 1, chances)
+    return replace(
+        cohort,
+        duration=np.where(new, duration, cohort.duration),
+        lives=tuple(life._replace(alive=life.alive | new) for life in cohort.lives),
+        events=tuple(event._replace(spared=event.spared | new) for event in cohort.events),
+        chances=chances,
+    )
+
+
+def _spending(cost: Cost, premium: Column, item: int) -> Payment:
+    leg = cost.leg.times(premium) if cost.per_premium else cost.leg
+    return Payment(leg, item, tuple(flow.scaled() for flow in cost.only_with))
+
+
+def _surrenders(cover: Cover, lapses: Lapses | None, item: int) -> list[Payment]:
+    if lapses is None or lapses.values is None:
+        return []
+    states = 0
+    for window in lapses.windows:
+        states |= window.states
+    terms = joint_terms(replace(cover.premium.status, table=states))
+    leg = Leg(terms, Timing(When.ON_LAPSE), 0.0, np.inf, lapses.values.amount, gated=bool(cover.gate))
+    return [Payment(leg, item)]
+
+
+def _solve_premium(valued: Valued, lapses: Lapses | None, unknown: Column) -> Floats:
+    """By the equivalence principle at issue, at the flat interest, with lapses."""
+    policies, cover, cohort = valued.policies, valued.cover.as_issued(), valued.cohort.at_issue()
+    fixed, per_premium, premiums = range(3)  # the second is what a premium of 1 brings in costs and refunds
+    payments = [Payment(cover.premium.leg, premiums), *_surrenders(cover, lapses, fixed)]
+    payments += [Payment(flow.scaled(), per_premium if flow.refund else fixed) for flow in cover.benefits]
+    for cost in expense_legs(policies, cover, None):
+        payments.append(_spending(cost, 1.0, per_premium if cost.per_premium else fixed))
+    policies.settle()
+    projection = Projection(
+        cohort, payments, 3, lapses=lapses, wanted=unknown, approximates=~are_monthly(valued)
+    )
+    values = projection.values([Discount(cohort.force)])[0]
+    income = values[premiums] - values[per_premium]
+    unpriceable = income < 1e-9
+    policies.reject(
         unpriceable & unknown, "gross_premium", "cannot be solved: expenses and refunds take all of it"
     )
-    valued.policies.settle()
-    premium: Floats = np.maximum(values[fixed], 0.0) / np.where(unpriceable, 1.0, values[income])
+    policies.settle()
+    premium: Floats = np.maximum(values[fixed], 0.0) / np.where(unpriceable, 1.0, income)
     return premium
-
-
-def _lapses(valued: Valued) -> Lapses:
-    policies, cover = valued.policies, valued.cover
-    if (cases := policies.basis.lapses) is None:
-        return Lapses()
-    case, tables = choose(policies, cases), cases.assumptions
-    starts = np.cumsum([0, *(len(table.rates) for table in tables)])[:-1].tolist()
-    lapses = Lapses(
-        np.concatenate([table.rates for table in tables], dtype=float),
-        chosen_values(starts, case),
-        chosen_values([len(table.rates) - 1 for table in tables], case),
-    )
-    if surrender := valued.surrender:
-        value = replace(surrender.cohort, due_paid=False), surrender.legs
-        return replace(lapses, until=cover.end, states=-1, value=value)
-    # Nobody gives up for nothing what needs no more premiums.
-    unsettled = chosen_values([any(table.rates) and not table.forfeit for table in tables], case) > 0
-    remedy = "add [nonforfeiture], or " * policies.contract.product.nonforfeiture
-    reason = f"has no surrender value to pay on a lapse: {remedy}give its lapses forfeit = true"
-    policies.reject(unsettled & (cover.premium.leg.stop > 1), "product", reason)
-    return replace(lapses, until=cover.premium.leg.stop, states=cover.premium.status.table)
-
-
-def _shocked(valued: Valued, shock: Shock) -> Cohort:
-    cohort = valued.cohort
-    if shock.interest:
-        cohort = replace(cohort, force=np.log1p(valued.interest + shock.interest))
-    if shock.mortality != 1:
-        cohort = replace(
-            cohort, lives=tuple(life._replace(rating=life.rating * shock.mortality) for life in cohort.lives)
-        )
-    return cohort

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kernels.inputs import Cohort, Column, Floats, Leg
-from kernels.recursion import present_values
+from kernels.values import present_values
 from valuation.binding.cover import Cover
 from valuation.binding.policies import Policies
-from valuation.contracts.contract import ON_ANNIVERSARY
 from valuation.methods.premiums import Pricing, total
 from valuation.methods.whole_life import whole_life_legs
 
@@ -29,10 +28,9 @@ def modification(policies: Policies, cohort: Cohort, cover: Cover, pricing: Pric
     if method == "net_level":
         return None
     if method == "zillmer":
-        single = (premiums.leg.stop == 1) & (premiums.leg.timing == ON_ANNIVERSARY)
-        allowance = np.where(single, 0.0, policies.basis.zillmer_rate * cover.sum_assured)
+        allowance = np.where(cover.is_paid_once, 0.0, policies.basis.zillmer_rate * cover.sum_assured)
         extra = allowance / pricing.at_issue[-1]
-        return Modification([premiums.leg.times(extra)], extra * pricing.at_duration[-1], allowance)
+        return Modification([cover.premiums_due.leg.times(extra)], extra * pricing.at_duration[-1], allowance)
 
     windows = [flow.within(0.0, 1.0).leg for flow in cover.flows] + [premiums.within(0.0, _TWENTY).leg]
     at_issue, at_duration = present_values(cohort, windows)
@@ -46,6 +44,7 @@ def modification(policies: Policies, cohort: Cohort, cover: Cover, pricing: Pric
     )
     first, recovery = np.maximum(first, 1e-9), np.maximum(recovery, 1e-9)
     recovering = premiums.within(0.0, np.where(over_twenty, _TWENTY, np.inf)).leg
+    allowance = allowance * cover.paying
     return Modification(
         [recovering.times(allowance / recovery), windows[-2].times(-allowance / first)],
         allowance * (recovery_now / recovery - at_duration[-2] / first),
@@ -77,9 +76,8 @@ def _allowance(
     if "sum_assured" not in policies.contract.product.columns:
         return 0.0, False  # the limits below are premiums for the sum assured
     legs = whole_life_legs(policies, f"the method {method}", _TWENTY, np.inf)
-    everyone = tuple(life._replace(alive=True) for life in cohort.lives)
     # No look-ups: they have no place for a life that is a year past its table's end.
-    later = replace(cohort, lives=everyone, duration=1.0, due_paid=False, shared=None)
+    later = replace(cohort.at_issue(), duration=1.0, shared=None)
     at_issue, a_year_on = present_values(later, legs)
     nineteen_payment = cover.sum_assured * a_year_on[0] / np.maximum(a_year_on[1], 1e-9)
     limited = nineteen_payment * first - cost

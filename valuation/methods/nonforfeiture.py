@@ -1,16 +1,21 @@
 """Surrender values and their alternatives, by the US nonforfeiture laws of 1941 and 1980."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from kernels.extended_term import years_of_cover
-from kernels.inputs import Cohort, Column, Floats, Leg
-from kernels.recursion import present_values
+from kernels.inputs import Cohort, Column, Floats
+from kernels.values import present_values, years_of_cover
+from valuation.basis.assumptions import Nonforfeiture
+from valuation.binding import lives
+from valuation.binding.cohorts import known_alive_at, lifetime
 from valuation.binding.cover import Cover
 from valuation.binding.policies import Policies
-from valuation.contracts.products import Product, Time
-from valuation.methods.premiums import Pricing, total
+from valuation.contracts.products import Product
+from valuation.contracts.quantities import Time
+from valuation.methods.premiums import Pricing, price, total
+from valuation.methods.surrender import ByLaw
 from valuation.methods.whole_life import whole_life_legs
 
 COLUMNS = ("adjusted_premium", "surrender_value", "paid_up_sum", "extended_term", "extended_endowment")
@@ -18,35 +23,63 @@ COLUMNS = ("adjusted_premium", "surrender_value", "paid_up_sum", "extended_term"
 _CAP = 0.04  # no premium counts as more than this share of the sum assured
 
 
-@dataclass(frozen=True)
-class Surrender:
-    cohort: Cohort
-    legs: list[Leg]  # their total, if above 0, is the surrender value at any duration
-    figures: dict[str, Column]
+def by_law(
+    policies: Policies,
+    law: Nonforfeiture,
+    people: Sequence[lives.Person],
+    cohort: Cohort,
+    cover: Cover,
+    pricing: Pricing,
+) -> ByLaw:
+    """`cohort` and `pricing` are those of the valuation, which the law may have a basis of its own for."""
+    if law.interest:
+        cohort = replace(cohort, force=np.log1p(lives.rate_of(policies, law.interest)))
+    if law.mortality:
+        alive_at = known_alive_at(policies, people, cohort.duration)
+        rates, on_basis = lives.lives_on(law.mortality, policies, people, alive_at)
+        # A life that outlives the law's table is still paid on a lapse, as one who must die within the year.
+        last_year = lifetime(cohort) - 1
+        cohort = replace(
+            cohort, rates=rates, lives=tuple(life._replace(valued_until=last_year) for life in on_basis)
+        )
+    if law.interest or law.mortality:
+        policies.settle()
+        pricing = price(policies, cohort, cover)
+    adjusted = _adjusted_premium(policies, law.law, cohort, cover, pricing)
+    if cohort.chances is None:
+        return ByLaw(
+            cohort,
+            adjusted,
+            {"adjusted_premium": adjusted} | _values(policies, cohort, cover, pricing, adjusted),
+        )
+
+    averages: dict[str, Column] = {}
+    for state in np.flatnonzero(cohort.chances.any(axis=1)).tolist():
+        in_state = replace(cohort.starting_in(state), duration=cohort.duration, paid=cohort.paid)
+        values = _values(policies, in_state, cover, price(policies, in_state, cover), adjusted)
+        averages = {name: averages.get(name, 0.0) + cohort.chances[state] * values[name] for name in values}
+    return ByLaw(cohort, adjusted, {"adjusted_premium": adjusted} | averages)
 
 
-def surrender(policies: Policies, law: str, cohort: Cohort, cover: Cover, pricing: Pricing) -> Surrender:
-    """`cohort` and `pricing` are on the nonforfeiture basis. Formulas are for a sum assured of 1."""
-    sum_assured = cover.sum_assured
-    unit = 1 / np.where(sum_assured > 0, sum_assured, np.inf)
-    benefits, annuity = pricing.single_premium * unit, pricing.at_issue[-1]
+def _adjusted_premium(policies: Policies, law: str, cohort: Cohort, cover: Cover, pricing: Pricing) -> Column:
+    """The formulas are for a sum assured of 1."""
+    benefits, annuity = _ratio(pricing.single_premium, cover.sum_assured), pricing.at_issue[-1]
     if law == "1980":
-        premium = (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
-    else:
-        legs = whole_life_legs(policies, "the law of 1941", np.inf)
-        for_life, _ = present_values(replace(cohort, duration=0.0), legs)
-        yardstick = _adjusted_premium_1941(for_life[0], for_life[1], _CAP)
-        premium = _adjusted_premium_1941(benefits, annuity, np.minimum(yardstick, _CAP))
-    adjusted = premium * sum_assured
+        return cover.sum_assured * (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
+    for_life, _ = present_values(cohort.at_issue(), whole_life_legs(policies, "the law of 1941", np.inf))
+    yardstick = _adjusted_premium_1941(for_life[0], for_life[1], _CAP)
+    return cover.sum_assured * _adjusted_premium_1941(benefits, annuity, np.minimum(yardstick, _CAP))
+
+
+def _values(
+    policies: Policies, cohort: Cohort, cover: Cover, pricing: Pricing, adjusted: Column
+) -> dict[str, Column]:
     value = np.maximum(pricing.benefits - adjusted * np.maximum(pricing.at_duration[-1], 0.0), 0.0)
-    figures = {
-        "adjusted_premium": adjusted,
+    return {
         "surrender_value": value,
-        "paid_up_sum": sum_assured * _ratio(value, pricing.benefits),
-        **_extended_cover(policies.contract.product, cohort, cover, pricing, value, unit),
+        "paid_up_sum": cover.sum_assured * _ratio(value, pricing.benefits),
+        **_extended_cover(policies.contract.product, cohort, cover, pricing, value),
     }
-    legs = [*(flow.scaled() for flow in cover.benefits), cover.premium.leg.times(-adjusted)]
-    return Surrender(cohort, legs, figures)
 
 
 def _adjusted_premium_1941(benefits: Floats, annuity: Floats, limit: Column) -> Floats:
@@ -62,18 +95,18 @@ def _adjusted_premium_1941(benefits: Floats, annuity: Floats, limit: Column) -> 
 
 
 def _extended_cover(
-    product: Product, cohort: Cohort, cover: Cover, pricing: Pricing, value: Floats, unit: Column
+    product: Product, cohort: Cohort, cover: Cover, pricing: Pricing, value: Floats
 ) -> dict[str, Column]:
     """Defined for level death cover from issue, alone or with a maturity at its end."""
     kinds = [leg.pays for leg in product.legs]
     if sorted(kinds) not in (["death"], ["death", "maturity"]) or len({leg.stop for leg in product.legs}) > 1:
         return {}
-    if any(leg.pays == "death" and (leg.start, leg.change) != (Time(), "level") for leg in product.legs):
+    if any(not leg.is_plain or (leg.pays == "death" and leg.start != Time()) for leg in product.legs):
         return {}
     death = cover.benefits[kinds.index("death")]
     cost = total([death], pricing.at_duration[kinds.index("death")][None], 0.0)
     covers_all = value >= cost * (1 - 1e-13)  # a paid-up policy, whose last years may cost less than rounding
-    years = years_of_cover(cohort, death.leg, np.where(covers_all, np.inf, value * unit))
+    years = years_of_cover(cohort, death.leg, np.where(covers_all, np.inf, _ratio(value, cover.sum_assured)))
     figures = {"extended_term": np.where(value > 0, years, 0.0)}
     if "maturity" in kinds:
         left_over = np.maximum(value - cost, 0.0)

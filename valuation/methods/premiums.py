@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.inputs import Cohort, Column, Floats
-from kernels.recursion import present_values
-from valuation.binding.cover import Cover, Flow
+from kernels.values import present_values
+from valuation.binding.cover import Cover
+from valuation.binding.flows import Flow
 from valuation.binding.policies import Policies
 
 _NEGLIGIBLE = 1e-9  # a premium annuity below this would leave the premium fewer than seven digits
@@ -32,6 +33,9 @@ class Pricing:
 def price(policies: Policies, cohort: Cohort, cover: Cover) -> Pricing:
     """P = A / (ä - the value of refunding premiums of 1)."""
     at_issue, at_duration = present_values(cohort, [flow.leg for flow in cover.flows])
+    if not np.all(cover.paying):
+        at_duration = at_duration.copy()
+        at_duration[-1] *= cover.paying
     annuity = at_issue[-1]
     if at_issue.max() > _ENORMOUS:
         reason = "or the growth of an amount makes values so large that a reserve would be lost in rounding"
@@ -41,7 +45,9 @@ def price(policies: Policies, cohort: Cohort, cover: Cover) -> Pricing:
         "premium_status",
         "never holds when a premium is due, so no premium is ever payable",
     )
-    refunds = [value for flow, value in zip(cover.benefits, at_issue, strict=False) if flow.refund]
+    refunds = [
+        value * flow.amount for flow, value in zip(cover.benefits, at_issue, strict=False) if flow.refund
+    ]
     if refunds:
         annuity = annuity - sum(refunds)
         policies.reject(annuity < _NEGLIGIBLE, "product", "refunds more than its premiums are worth")
@@ -58,7 +64,8 @@ def price(policies: Policies, cohort: Cohort, cover: Cover) -> Pricing:
 def total(flows: Sequence[Flow], values: Floats, premium: Column) -> Floats:
     """The value of benefits from their unit values. Rounding in a signed sum cannot take it below 0."""
     parts = [
-        value * (premium if flow.refund else flow.amount) for flow, value in zip(flows, values, strict=False)
+        value * (flow.amount * premium if flow.refund else flow.amount)
+        for flow, value in zip(flows, values, strict=False)
     ]
     summed: Floats = functools.reduce(np.add, parts)
     return np.maximum(summed, 0.0, out=summed)

@@ -1,35 +1,34 @@
-"""The reserve at every anniversary for every set of survivors, and the retrospective reserve beside it."""
+"""The reserve at every anniversary in every state, and the retrospective reserve beside it."""
 
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Floats, When
-from kernels.projection import Payment, Projection, project
-from kernels.recursion import yearly_values
+from kernels.inputs import Cohort, Floats, Leg, Timing, When, terms_of
+from kernels.projection import Discount, Payment, Projection
+from kernels.projection.arrangement import last_payments
+from kernels.projection.chain import Chain
+from kernels.values import paid_on_anniversaries, yearly_values
 from portfolios.writing.tables import enum_column
 from valuation.binding.state import in_force
-from valuation.contracts.contract import ON_ANNIVERSARY
-from valuation.contracts.status import STATE_NAMES
+from valuation.contracts.status import STATE_NAMES, Happening
 from valuation.methods.net import Valued
 
 _FEW_LEFT = 1e-3  # of a discounted unit of policies
+_OUTGO, _PAID_TODAY, _FIRST_STATE = range(3)
 
 
 def schedule(valued: Valued) -> pl.DataFrame:
-    """Rows in order of policy, year and set of survivors."""
+    """Rows in order of policy, year and state."""
     cohort, cover, policies = valued.cohort, valued.cover, valued.policies
     legs = [*valued.benefit_legs(), *(leg.times(-1.0) for leg in valued.premium_legs())]
-    gated = [flow.gated for flow in cover.benefits] + [False] * (len(legs) - len(cover.benefits))
-    payments = [Payment(leg, 0, is_gated) for leg, is_gated in zip(legs, gated, strict=True)]
-    forward = _from_issue(valued, payments, probabilities=True)
-    probability = forward.probabilities
+    probability, outgo, paid_today = _from_issue(cohort, legs, gated=bool(cover.gate))
     states, years, _ = probability.shape
     anniversaries = np.arange(float(years))[:, None]
     for state in range(states):
-        probability[state] *= in_force(cover, state, anniversaries, cohort.due_paid)
-    retrospective = _retrospective(valued, payments, forward.by_year[0], probability.sum(axis=0))
+        probability[state] *= in_force(cover, cohort, state, anniversaries)
+    retrospective = _retrospective(valued, outgo, paid_today, probability.sum(axis=0))
 
     descending = probability[::-1].transpose(2, 1, 0) > 0
     policy, year, from_last = np.nonzero(descending)
@@ -37,59 +36,67 @@ def schedule(valued: Valued) -> pl.DataFrame:
     reserve = yearly_values(replace(cohort, duration=0.0), legs, years)[cells]
     rounding = (year == 0) & (np.abs(reserve) < 1e-12 * valued.pricing.single_premium[policy])
     reserve[rounding] = 0.0
-    surrender_value = None
-    if surrender := valued.surrender:
-        values = yearly_values(replace(surrender.cohort, duration=0.0), surrender.legs, years)
-        surrender_value = np.maximum(values[cells], 0.0)
-    return pl.DataFrame(
-        {
-            "policy_id": policies.columns.batch.frame["policy_id"].gather(policies.rows[policy]),
-            "year": year.astype(np.int64),
-            "alive": enum_column("alive", STATE_NAMES, cells[0]),
-            "probability": probability[cells],
-            "reserve": valued.floored(reserve, surrender_value=surrender_value) + 0.0,
-            "surrender_value": surrender_value,
-            "retrospective_reserve": retrospective[year, policy] + 0.0,
-        },
-        schema_overrides={"surrender_value": pl.Float64},
-    )
+    surrender_value = np.full(len(year), np.nan)
+    if valued.surrender:
+        surrender_value = np.broadcast_to(valued.surrender.by_anniversary(cover, years), probability.shape)[
+            cells
+        ]
+    had_events, living = np.divmod(cells[0], 1 << len(cohort.lives))
+    columns = {
+        "policy_id": policies.columns.batch.frame["policy_id"].gather(policies.rows[policy]),
+        "year": year.astype(np.int64),
+        "alive": enum_column("alive", STATE_NAMES, living),
+        "probability": probability[cells],
+        "reserve": valued.floored(reserve, surrender_value=np.nan_to_num(surrender_value)) + 0.0,
+        "surrender_value": pl.Series(surrender_value, nan_to_null=True),
+        "retrospective_reserve": retrospective[year, policy] + 0.0,
+    }
+    if policies.basis.event_columns():
+        columns["events"] = pl.Series(_event_names(policies.contract.events)).gather(had_events)
+    return pl.DataFrame(columns)
 
 
-def _from_issue(valued: Valued, payments: list[Payment], *, probabilities: bool = False) -> Projection:
-    return project(
-        valued.at_issue(), payments, 1, passes=valued.cover.passes, by_year=True, probabilities=probabilities
-    )
+def _event_names(events: tuple[Happening, ...]) -> list[str]:
+    """Those that have happened, by the state's bits for events."""
+    return [
+        " ".join(event.word for bit, event in enumerate(events) if not spared >> bit & 1)
+        for spared in range(1 << len(events))
+    ]
 
 
-def _retrospective(valued: Valued, payments: list[Payment], outgo: Floats, in_force: Floats) -> Floats:
-    """Past premiums less past benefits, with interest, shared among the policies still in force.
+def _from_issue(cohort: Cohort, legs: list[Leg], *, gated: bool) -> tuple[Floats, Floats, Floats]:
+    """The chance of each state at each anniversary, before any gate there.
 
-    `outgo` is the value at issue of each policy year's benefits less premiums.
+    Then, valued at issue, each policy year's benefits less premiums, and those of them that a valuation on
+    the anniversary would take as paid.
     """
-    cohort = valued.cohort
+    states, end = Chain.of(cohort).states, np.ceil(last_payments(cohort, legs))
+    payments = [Payment(leg, _OUTGO) for leg in legs]
+    payments += [paid._replace(item=_PAID_TODAY) for paid in paid_on_anniversaries(cohort, legs)]
+    for item, state in enumerate(states, _FIRST_STATE):
+        arrival = Leg(terms_of(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
+        payments.append(Payment(arrival, item))
+    projection = Projection(cohort.at_issue(), payments, _FIRST_STATE + len(states), period_months=12)
+    plain, discounted = projection.cash_flows(Discount(cohort.force))
+    probability = np.zeros((cohort.states, projection.periods, cohort.size))
+    probability[-1, 0] = 1.0
+    probability[list(states), 1:] = plain[_FIRST_STATE:, :-1]
+    return probability, discounted[_OUTGO], discounted[_PAID_TODAY]
+
+
+def _retrospective(valued: Valued, outgo: Floats, paid_today: Floats, in_force: Floats) -> Floats:
+    """Past premiums less past benefits, with interest, shared among the policies still in force."""
     deficit = valued.modification.deficit if valued.modification else 0.0
     fund = np.zeros_like(outgo)
     np.cumsum(-outgo[:-1], axis=0, out=fund[1:])
     fund -= deficit
     discount = np.ones_like(outgo)
-    discount[1:] = np.exp(-np.asarray(cohort.force))
+    discount[1:] = np.exp(-np.asarray(valued.cohort.force))
     share = np.cumprod(discount, axis=0) * in_force
     # The fund is a small difference of large sums once few are left. By the equivalence principle it
-    # equals the later years' outgo of the same forward projection, which loses no digits.
-    few_left = share < _FEW_LEFT * np.maximum.accumulate(share)
-    fund = np.where(few_left, np.cumsum(outgo[::-1], axis=0)[::-1], fund)
-    if cohort.due_paid:
-        due = [
-            payment._replace(
-                leg=replace(payment.leg.times(1 / payment.leg.timing.frequency), timing=ON_ANNIVERSARY)
-            )
-            for payment in payments
-            if payment.leg.timing.when == When.ADVANCE
-        ]
-        if due:
-            by_year = _from_issue(
-                valued, [*due, *(p._replace(leg=p.leg.times(0.0)) for p in payments)]
-            ).by_year[0]
-            fund -= by_year
+    # equals the later years' outgo of the same forward projection, which loses no digits. That also
+    # serves a policy that no longer pays, whose past premiums the row does not tell.
+    looks_ahead = (share < _FEW_LEFT * np.maximum.accumulate(share)) | ~valued.cover.paying
+    fund = np.where(looks_ahead, np.cumsum(outgo[::-1], axis=0)[::-1], fund) - paid_today
     retrospective: Floats = fund / np.where(share > 0, share, np.inf)
     return retrospective

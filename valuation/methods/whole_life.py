@@ -14,5 +14,7 @@ def whole_life_legs(policies: Policies, rule: str, *premium_terms: Column) -> li
         policies.reject(True, "status", f"{fault}, since {rule} compares the policy with whole life")
         policies.settle()
     terms = joint_terms(contract.status)
-    premiums = [Leg(terms, contract.premium_timing, 0.0, years) for years in premium_terms]
+    premiums = [
+        Leg(terms, contract.premium_timing, 0.0, years, with_premiums=True) for years in premium_terms
+    ]
     return [Leg(terms, contract.death_timing, 0.0, np.inf), *premiums]

@@ -1,62 +1,63 @@
-"""Expected cash flows, added up by group and projection year."""
+"""Expected cash flows, added up by group and by projection year or month."""
 
 import numpy as np
 import polars as pl
 
-from kernels.inputs import MAX_YEARS
-from kernels.totals import ExactSums
-from valuation.binding.policies import Request
-from valuation.binding.state import IN_FORCE
-from valuation.engine.batch import Workings
-from valuation.methods.gross import ITEMS
-from valuation.runs.groups import GroupRegister, Groups
+from kernels.projection import PeriodSums, Totals
+from valuation.binding.policies import Policies, Request
+from valuation.methods.gross import COUNTS, ITEMS
+from valuation.runs.groups import GroupRegister, Groups, densely
 
-COLUMNS = (*ITEMS, *(f"pv_{item}" for item in ITEMS))
+# The projection's results, in its own order.
+_RESULTS = (*ITEMS, *COUNTS, *(f"pv_{name}" for name in ITEMS + COUNTS))
 
-_YEARS = MAX_YEARS + 1
+
+def cashflow_columns(request: Request) -> list[str]:
+    items = [item for item in ITEMS if item != "other_benefits" or request.basis.events]
+    return [*items, *(f"pv_{item}" for item in items), *(COUNTS if request.has_counts else ())]
 
 
 class Cashflows:
-    """The running sums of a batch, or of a whole run."""
+    """The running sums of a batch, or of a whole run. Products are kept apart, as their lengths differ."""
 
     def __init__(self, request: Request) -> None:
-        self._request, self._groups = request, GroupRegister()
-        self._sums = {column: ExactSums() for column in COLUMNS}  # by group and year
+        self._columns, self._months = cashflow_columns(request), request.period_months
+        self._products: dict[str, tuple[GroupRegister, PeriodSums]] = {}
+        self._no_groups = pl.DataFrame()
 
-    def add(self, workings: Workings, groups: Groups, *, weighted: bool = True) -> None:
-        """Some of the policies of the batch that has these groups."""
-        gross = workings.gross
-        if gross is None or workings.groups is None:
-            return
-        policies = gross.valued.policies
-        weights = (policies.number_or("count", 1.0) if weighted else 1.0) * (gross.valued.state == IN_FORCE)
-        places = _cells(self._groups.numbers(groups.keys))
-        for prefix, discounted in (("", False), ("pv_", True)):
-            flows = gross.projection(by_year=True, discounted=discounted).by_year * weights
-            cells = workings.groups.number * _YEARS + np.arange(flows.shape[1])[:, None]
-            for item, amounts in zip(ITEMS, flows, strict=True):
-                sums = ExactSums(len(places))
-                sums.add(cells, amounts)
-                self._sums[prefix + item].merge(sums, places)
+    def totals_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> Totals:
+        """Where to add some of the policies of the batch that has these groups."""
+        self._no_groups = groups.keys.clear()
+        register, sums = self._of(policies.contract.product.name)
+        present, places = densely(groups.of_rows.number[policies.rows])
+        numbers = register.numbers(groups.keys[present])
+        return Totals(sums, numbers.take(places), policies.number_or("count", 1.0) if weighted else 1.0)
 
     def merge(self, other: "Cashflows") -> None:
-        if other._groups.keys.height:
-            places = _cells(self._groups.numbers(other._groups.keys))
-            for column, sums in other._sums.items():
-                self._sums[column].merge(sums, places)
+        self._no_groups = self._no_groups if self._no_groups.width else other._no_groups
+        for product, (register, sums) in other._products.items():
+            if product in self._products:
+                own_register, own_sums = self._products[product]
+                own_sums.merge(sums, own_register.numbers(register.keys))
+            else:
+                self._products[product] = register, sums
 
     def table(self) -> pl.DataFrame:
-        """Every year up to each group's last payment, from 1."""
-        keys = self._groups.keys
-        group, year = np.divmod(np.arange(keys.height * _YEARS), _YEARS)
-        amounts = [pl.Series(column, sums.rounded()) for column, sums in self._sums.items()]
-        table = keys[group].with_columns(pl.Series("year", year + 1), *amounts)
-        paying = pl.any_horizontal(pl.col(COLUMNS) != 0)
-        last_year = (pl.col("year") * paying).max().over(keys.columns)
-        return table.filter(pl.col("year") <= last_year).sort(*keys.columns, "year", nulls_last=True)
+        """Every period up to each group's last figure, from 1, in order of group."""
+        keys = self._no_groups if self._no_groups.width else pl.DataFrame(schema={"product": pl.String})
+        empty = self._rows(keys, PeriodSums(len(_RESULTS)))
+        tables = [self._rows(register.keys, sums) for register, sums in self._products.values()]
+        return pl.concat([empty, *tables]).sort(keys.columns, nulls_last=True, maintain_order=True)
 
+    def _of(self, product: str) -> tuple[GroupRegister, PeriodSums]:
+        if product not in self._products:
+            self._products[product] = GroupRegister(), PeriodSums(len(_RESULTS))
+        return self._products[product]
 
-def _cells(
-    groups: np.ndarray[tuple[int, ...], np.dtype[np.int32]],
-) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
-    return (groups[:, None] * _YEARS + np.arange(_YEARS)).reshape(-1)
+    def _rows(self, keys: pl.DataFrame, sums: PeriodSums) -> pl.DataFrame:
+        periods = sums.periods_in_use().max(axis=0)
+        groups = np.arange(len(periods), dtype=np.int32)
+        period = np.arange(periods.sum()) - np.repeat(np.cumsum(periods) - periods, periods)
+        when = {"year": period // 12 + 1, "month": period + 1} if self._months == 1 else {"year": period + 1}
+        amounts = {name: sums.totals(_RESULTS.index(name), groups, periods) for name in self._columns}
+        return keys[np.repeat(groups, periods)].hstack(pl.DataFrame(when | amounts))

@@ -80,6 +80,8 @@ def make_request(
 ) -> Request:
     gross = basis.is_gross or any(plan.has("gross_premium") for plan in plans)
     request = Request(basis, valuation_date(date), gross, by=by)
+    if request.date is None and basis.has_dated_costs:
+        raise ValuationError("expenses.inflation_from is a date, so the valuation needs a date too (--date)")
     dated_by = [ISSUE_YEAR, "issue_date", *(("duration", "duration_months") if request.date else ())]
     if ISSUE_YEAR in by and not any(plan.has(name) for plan in plans for name in dated_by):
         raise ValuationError("--by issue_year needs the column issue_date, or a duration and --date")

@@ -16,8 +16,8 @@ from valuation.binding.policies import Request
 from valuation.contracts.status import STATE_NAMES
 from valuation.engine.batch import EVERYONE, Workings, value_batch
 from valuation.engine.figures import BatchFigures
-from valuation.methods.gross import SHOCKED_COLUMNS
 from valuation.methods.schedule import schedule
+from valuation.methods.sensitivities import SHOCKED_COLUMNS
 from valuation.runs.archive import PORTFOLIO, checked_rows
 from valuation.runs.bundles import Bundle, collect
 from valuation.runs.cashflows import Cashflows
@@ -54,10 +54,9 @@ def value_as_asked(
     def on_group(workings: Workings) -> None:
         if on_schedule:
             on_schedule(schedule(workings.net))
-        if groups and cashflows:
-            cashflows.add(workings, groups)
 
-    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None)
+    cash_totals = functools.partial(cashflows.totals_for, groups) if groups and cashflows else None
+    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None, cash_totals)
     return ValuedBatch(figures, groups, cashflows)
 
 

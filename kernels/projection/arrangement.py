@@ -1,0 +1,95 @@
+"""Which policies go by the month, and the order in which they fill the blocks."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.inputs import MAX_YEARS, Cohort, Column, Leg, Steps, When, truth_table
+from kernels.lanes import WIDTH
+from kernels.ordering import order_by
+from kernels.projection.chain import Chain
+from kernels.projection.clock import INSTANT
+from kernels.projection.payments import Lapses
+
+_LENGTHS = 512  # classes of a quarter each; a block lasts as long as its longest policy
+_YEARLY, _LEFT_OUT = 12, 13  # after the twelve months of a policy year in which a policy can be valued
+
+
+class Arrangement(NamedTuple):
+    policies: NDArray[np.intp]  # in each lane of each block; a spare lane repeats the one before
+    is_spare: NDArray[np.bool_]
+    places: NDArray[np.intp]  # by policy: its lane, counted over all blocks; one past them if it is left out
+    monthly_blocks: int  # these come first, and the yearly ones follow
+
+    @property
+    def blocks(self) -> int:
+        return len(self.policies) // WIDTH
+
+
+def last_payments(cohort: Cohort, legs: Sequence[Leg]) -> Column:
+    """The time by which each policy's legs have all ended."""
+    chain = Chain.of(cohort)
+    stops: dict[bool, dict[int, Column]] = {True: {}, False: {}}
+    for leg in legs:
+        endless = chain.lasts_beyond_deaths(truth_table(leg.terms, cohort.states))
+        once = leg.maturity and leg.every is None
+        stop = leg.start + 1 / 12 if once else leg.stop
+        stops[endless][id(stop)] = stop
+    last_years = [year for life in cohort.lives for year in (life.last_year, life.valued_until)]
+    limits = {True: MAX_YEARS, False: functools.reduce(np.maximum, last_years) + 1.0}
+    ends = [
+        np.minimum(functools.reduce(np.maximum, stops[endless].values()), limits[endless])
+        for endless in stops
+        if stops[endless]
+    ]
+    return functools.reduce(np.maximum, ends)
+
+
+def needs_months(cohort: Cohort, leg: Leg) -> Column:
+    """Whether a leg keeps a policy from being projected in whole years."""
+    when, frequency, _ = leg.timing
+    integrates = when in (When.CONTINUOUSLY, When.MOMENT_OF_DEATH) or leg.on is not None
+    monthly = (
+        frequency > 1
+        or leg.timing.in_month_of_death
+        or leg.steps == Steps.MONTHLY
+        or (leg.at_least is not None and leg.at_least.frequency > 1)
+        or (integrates and cohort.constant_force)  # over a year, large forces would need too many nodes
+    )
+    return monthly and np.maximum(leg.start, cohort.duration) < leg.stop
+
+
+def lapses_need_months(cohort: Cohort, lapses: Lapses) -> Column:
+    within_years = lapses.interval < 12
+    if not np.any(within_years) or not lapses.windows:
+        return False
+    return within_years & (functools.reduce(np.maximum, [w.stop for w in lapses.windows]) > cohort.duration)
+
+
+def arrange(cohort: Cohort, end: Column, by_month: Column, wanted: Column) -> Arrangement:
+    """The policies of a block go by the same step, and are valued in the same month of their policy year."""
+    size, duration = cohort.size, cohort.duration
+    kind: Column = _YEARLY
+    if np.any(by_month):
+        month = np.floor(duration * 12 + INSTANT).astype(np.int32) % 12
+        kind = month if np.all(by_month) else np.where(by_month, month, _YEARLY)
+    if not np.all(wanted):
+        kind = np.where(wanted, kind, _LEFT_OUT)
+    length = np.clip((end - duration) * 4, 0, _LENGTHS - 1).astype(np.int32)
+    ordering = order_by(np.broadcast_to(kind * _LENGTHS + length, size), (_LEFT_OUT + 1) * _LENGTHS)
+
+    ends = ordering.ends[_LENGTHS - 1 :: _LENGTHS][:_LEFT_OUT]
+    counts = np.diff(ends, prepend=0)
+    lanes = -(-counts // WIDTH) * WIDTH
+    policies, is_spare = np.empty(lanes.sum(), np.intp), np.zeros(lanes.sum(), bool)
+    places = np.full(size, len(policies))
+    for stop, count, lane, room in zip(ends, counts, np.cumsum(lanes) - lanes, lanes, strict=True):
+        if count:
+            alike = ordering.order[stop - count : stop]
+            policies[lane : lane + count], policies[lane + count : lane + room] = alike, alike[-1]
+            is_spare[lane + count : lane + room] = True
+            places[alike] = np.arange(lane, lane + count)
+    return Arrangement(policies, is_spare, places, int(lanes[:_YEARLY].sum()) // WIDTH)

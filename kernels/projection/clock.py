@@ -1,0 +1,117 @@
+"""The rows of a block of policies, and the instants within them.
+
+Row 0 starts the policy year of the valuation. All the policies of a block are valued in the same row, each
+some way into it. What is left of that row counts as a short row, with rates for those who are alive today.
+"""
+
+from typing import NamedTuple
+
+from kernels.inlining import inline_step
+from kernels.inputs import Floats
+from kernels.lanes import Lanes, ceil, floor, fma, largest, maximum, splat, store, where
+from kernels.packing import column
+from kernels.projection.formulas import Side
+from kernels.projection.records import Record
+
+INSTANT = 1e-10  # of a row; times that are closer than this differ only by rounding
+
+
+class Clock(NamedTuple):
+    block: int
+    months: int  # in a row: 1 or 12
+    first: int  # the row of the valuation
+    stop: int  # the row after the last one in which anything is paid
+    year: Lanes  # the policy year of row 0
+    elapsed: Lanes  # the share of the first row that is past
+    watched: Lanes  # the place in each row at which chances are observed
+
+
+@inline_step
+def clock_of(pool: Floats, policy: Record, block: int, months: int) -> Clock:
+    per_year = 12 // months
+    rows = column(pool, policy.duration, block) * per_year
+    whole = floor(rows + INSTANT)
+    elapsed = where(rows - whole < INSTANT, 0.0, rows - whole)
+    year = floor((whole + 0.5) / per_year)
+    first = largest(whole - year * per_year)
+    stop = largest(ceil((column(pool, policy.end, block) - year) * per_year - INSTANT))
+    watched = column(pool, policy.watched, block)
+    return Clock(
+        block, months, first, max(stop, first + 1), year, elapsed, where(watched < 0, elapsed, watched)
+    )
+
+
+@inline_step
+def years_before(clock: Clock, row: int) -> int:
+    """The whole years from row 0 to this row."""
+    return row // 12 if clock.months == 1 else row
+
+
+@inline_step
+def starts_year(clock: Clock, row: int) -> bool:
+    return clock.months == 12 or row % 12 == 0
+
+
+@inline_step
+def differs(clock: Clock, row: int) -> bool:
+    """Whether a yearly force does something else in this row than in the one before."""
+    return row <= clock.first + 1 or starts_year(clock, row)
+
+
+@inline_step
+def last_anniversary(clock: Clock) -> int:
+    """The row that starts the policy year after the last payment."""
+    return (clock.stop + 11) // 12 * 12 if clock.months == 1 else clock.stop
+
+
+@inline_step
+def months_from_row_zero(clock: Clock, years_from_issue: Lanes) -> Lanes:
+    """Rounded up, so that a month is before the time just if its start is."""
+    return ceil(fma(years_from_issue - clock.year, 12.0, -INSTANT / 2))
+
+
+@inline_step
+def years_in(clock: Clock, row: int) -> Lanes:
+    """The length of what is left of a row, and 0 before the policy is issued."""
+    left = 1.0 - clock.elapsed if row == clock.first else splat(1.0)
+    return where(clock.year + years_before(clock, row) < 0, 0.0, left * (clock.months / 12))
+
+
+@inline_step
+def position(point: Record, clock: Clock) -> Lanes:
+    """How far into a whole row a point lies."""
+    if point.side == Side.EARLY.value:
+        return clock.elapsed * float(point.place)
+    if point.side == Side.LATE.value:
+        return fma(1.0 - clock.elapsed, float(point.place), clock.elapsed)
+    if point.side == Side.WATCHED.value:
+        return clock.watched
+    return splat(float(point.place))
+
+
+@inline_step
+def reach(point: Record, clock: Clock, row: int) -> Lanes:
+    """How far into what is left of a row a point lies."""
+    if row > clock.first:
+        return position(point, clock)
+    if point.side == Side.WATCHED.value:
+        return maximum(clock.watched - clock.elapsed, 0.0) / (1.0 - clock.elapsed)
+    return splat(0.0 if point.side == Side.EARLY.value else float(point.place))
+
+
+@inline_step
+def node_weight(point: Record, clock: Clock, row: int) -> Lanes:
+    """The share of what is left of a row that a node of an integral stands for."""
+    elapsed = clock.elapsed if row > clock.first else splat(0.0)
+    if point.side == Side.EARLY.value:
+        return elapsed * float(point.weight)
+    if point.side == Side.LATE.value:
+        return (1.0 - elapsed) * float(point.weight)
+    return splat(float(point.weight))
+
+
+@inline_step
+def fill_span(point: Record, clock: Clock, sheet: Floats) -> None:
+    """The years that a node stands for."""
+    for row in range(clock.first, clock.stop):
+        store(sheet, (point.out, row), node_weight(point, clock, row) * years_in(clock, row))

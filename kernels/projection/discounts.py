@@ -1,0 +1,80 @@
+"""Discount factors and present values.
+
+The curve's steps run from the valuation date, so the k-th row after the first has its early side in step
+k - 1 of the curve and its late side in step k. The first step's force also holds before the valuation.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.inlining import inline_step
+from kernels.inputs import Floats
+from kernels.lanes import Lanes, any_lane, exp, fma, load, minimum, splat, store
+from kernels.projection.amounts import HIGH, LOW
+from kernels.projection.clock import Clock, last_anniversary, position
+from kernels.projection.formulas import Side
+from kernels.projection.records import Discounts, Record
+
+
+@inline_step
+def fill_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Floats) -> None:
+    """From each row's start to the valuation date."""
+    number, out, years = formula.subject, formula.out, clock.months / 12
+    force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
+    last, straddles = curves.shape[1] - 1, any_lane(clock.elapsed > 0)
+    flat = factor = exp(force * -years)
+    discount = exp((force + curves[number, 0]) * clock.elapsed * years)
+    for row in range(clock.first, last_anniversary(clock) + 1):
+        store(sheet, (out, row), discount)
+        ahead = row - clock.first
+        if ahead <= last + 1:
+            factor = flat * discounts.factors[number, min(ahead, last)]
+            rise = curves[number, min(ahead, last)] - curves[number, max(ahead - 1, 0)]
+            if straddles and rise != 0:
+                factor *= exp(clock.elapsed * (rise * years))
+        discount *= factor
+
+
+@inline_step
+def fill_discount_within(discounts: Discounts, formula: Record, clock: Clock, sheet: Floats) -> None:
+    """From a point in each row, given the factors from its start."""
+    number, at_start, out, years = formula.subject, formula.left, formula.out, clock.months / 12
+    force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
+    if formula.month_of_year:
+        for row in range(clock.first, clock.stop):
+            paid = row_after_payment(formula, row)
+            if paid >= clock.first:
+                store(sheet, (out, row), load(sheet, (at_start, paid)))
+            else:
+                past = (clock.elapsed + (clock.first - paid)) * years
+                store(sheet, (out, row), exp((force + curves[number, 0]) * past))
+        return
+    share, last = position(formula, clock), curves.shape[1] - 1
+    early_share, factor = minimum(share, clock.elapsed), splat(1.0)
+    for row in range(clock.first, clock.stop):
+        ahead = row - clock.first
+        if ahead <= last + 1:
+            early, late = curves[number, max(ahead - 1, 0)], curves[number, min(ahead, last)]
+            factor = exp(fma(force + late, share, early_share * (early - late)) * -years)
+        store(sheet, (out, row), load(sheet, (at_start, row)) * factor)
+
+
+@inline_step
+def row_after_payment(point: Record, row: int) -> int:
+    """For a point that is a month of the policy year."""
+    return int(row // 12 * 12 + point.month_of_year)
+
+
+@inline_step
+def rows_to_discount(point: Record) -> int:
+    """A payment at a row's end takes the factor of the next row's start."""
+    return 1 if point.side == Side.WHOLE.value and point.place == 1 and not point.month_of_year else 0
+
+
+@inline_step
+def present_value(formula: Record, sheet: Floats, extents: NDArray[np.int64]) -> Lanes:
+    payments, factors, later = formula.left, formula.right, rows_to_discount(formula)
+    total = splat(0.0)
+    for row in range(extents[payments, LOW], extents[payments, HIGH]):
+        total = fma(load(sheet, (payments, row)), load(sheet, (factors, row + later)), total)
+    return total
