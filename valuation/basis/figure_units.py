@@ -24,6 +24,7 @@ _WORDS = {
     -3: r"per[\W_]*(?:thousand|seribu)|[o0]/(?:oo|00)",
     -4: r"\bbps?\b|basis points",
 }
+_LEAST_PER_MILLE = 0.01  # no age has a lower rate of death
 
 
 def read_figures(table: NumberTable, column: Column, power: int = 0, *, small: bool = False) -> Floats:
@@ -55,6 +56,13 @@ def scaled_figures(
         power, label = next(iter(hints.items()))
         if not too_large and hinted_scale(label):
             raise ValuationError(f"{table.name}: {scale_doubt(label)}")
+        tiny = any(((figures > 0) & (figures < _LEAST_PER_MILLE)).any() for figures in plain)
+        if not too_large and (power != SCALES["per_mille"] or tiny):
+            warn(
+                f"{table.name}: '{label[:80]}' names a unit, but the figures are read as they stand;"
+                " the setting scale settles their unit"
+            )
+            return plain
     elif too_large and len(hints := _hints(table.titles)) == 1:
         power, label = hints.popitem()
     else:

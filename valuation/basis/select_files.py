@@ -42,6 +42,9 @@ class Duration(NamedTuple):
     ages_are: AgeMeaning | None = None
 
 
+_ULTIMATE = Duration(None, is_ultimate=True)
+
+
 class Select(NamedTuple):
     durations: list[Duration]
     rates: list[ByAge]
@@ -55,7 +58,9 @@ def in_columns(
     later_ages = [column for column in file.columns if _holds_later_ages(column)]
     columns = [column for column in columns if column not in later_ages]
     durations = _durations(columns)
-    if not _is_select(durations) or (named and None in durations):
+    # To ask for one column of a select table would invite a wrong figure.
+    beside_ultimate = len(columns) > 1 and _ULTIMATE in durations
+    if not (_is_select(durations) or beside_ultimate) or (named and None in durations):
         return None
     known: list[Duration] = []
     for column, duration in zip(columns, durations, strict=True):
@@ -90,6 +95,8 @@ def table_of(file: NumberTable, found: Select, holds: Holds | None, declared: La
     pairs = list(zip(found.durations, found.rates, strict=True))
     select = {one.number: rates for one, rates in pairs if one.number is not None and not one.is_ultimate}
     ultimates = [(one.number, rates) for one, rates in pairs if one.is_ultimate]
+    if not select:
+        raise ValuationError(f"{file.name}: it has several columns of ultimate rates; choose with 'column'")
     if not ultimates:
         last = max(select)
         ultimates = [(last, select.pop(last))]
@@ -110,7 +117,8 @@ def warn_of_one_duration(file: NumberTable, column: Column) -> None:
     ages, columns = index_column(file, AGE_HEADINGS, column), figure_columns(file, None)
     durations = _durations(columns)
     duration = dict(zip(columns, durations, strict=True)).get(column)
-    if duration and _is_select(durations) and not duration.is_ultimate:
+    is_ultimate = duration is not None and duration.is_ultimate
+    if not is_ultimate and (_ULTIMATE in durations or (duration and _is_select(durations))):
         warn(
             f"{file.name} is a select table, but its column '{column.name}' is used in every policy year;"
             " leave 'column' out to read all of the table"
@@ -169,8 +177,9 @@ def _duration(label: Cell, *, symbols: bool = False) -> Duration | None:
     if symbols and (ultimate := _ULTIMATE_SYMBOL.fullmatch(_symbol(text))):
         return Duration(None, True, "issue_age" if ultimate["years"] else "attained_age")
     if {"ultimate", "ult", "ultima"}.intersection(words_of(text)):
-        return Duration(None, True)
+        return _ULTIMATE
     plain = re.sub(r"\(.*\)|\b(?:qx?|(?:fe)?males?)\b", "", text.lower().replace("_", " ")).strip()
+    plain = "0" if plain == "select" else re.sub(r"(?<=\d)(?:st|nd|rd|th)\b|(?<![<>])=", "", plain)
     span = span_of(plain) or span_of(plain.removeprefix("q").removeprefix("d"))
     if span and span.high == math.inf:
         return Duration(None if math.isnan(span.low) else int(span.low), True)

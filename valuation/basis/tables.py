@@ -89,7 +89,8 @@ def _from_source(
         return table
     _refuse(keys, ("part",), "an XTbML file or soa:NUMBER")
     if path:
-        scale = keys.scale
+        # So small a multiplier is there to set the unit right.
+        scale = keys.scale or ("none" if keys.multiplier <= 0.01 else None)
         if keys.holds == "per_mille":
             _refuse(keys, ("scale",), 'figures that holds = "per_mille" does not scale already')
             scale = "none"

@@ -119,9 +119,10 @@ def _from_file(table: NumberTable, keys: YearlyKeys, kind: str) -> ByTerm:
     if (by_term := joined(parts)) is None:
         raise which_column(table, columns)
     if kind != "discount" and keys.scale is None and 1 < (largest := np.nanmax(by_term.figures)) <= 100:
+        factors = ', and discount factors need kind = "discount"' if kind != "lapses" and largest < 2 else ""
         raise ValuationError(
             f"{table.name}: {largest:g} is no yearly rate; did you mean {largest / 100:.10g}?"
-            ' Figures in percent need scale = "percent"'
+            f' Figures in percent need scale = "percent"{factors}'
         )
     return (
         _from_term_one(by_term, kind, term_column(table, columns[0])) if by_term.months[0] == 0 else by_term

@@ -177,8 +177,13 @@ def _body(rows: Sequence[Row], header: int, start: int, places: Sequence[int]) -
     def has_key(row: Row) -> bool:
         return any(span_of(row[place]) for place in places if place < len(row))
 
+    def is_complete(row: Row) -> bool:
+        return has_key(row) and any(is_figure(cell) for place, cell in enumerate(row) if place not in places)
+
     # Notes may hold numbers, once an empty row parts them from the table.
-    last_key = next((number for number in range(len(rows) - 1, start, -1) if has_key(rows[number])), start)
+    last_key = next(
+        (number for number in range(len(rows) - 1, start, -1) if is_complete(rows[number])), start
+    )
     end = next((number for number in range(last_key, len(rows)) if not any(map(text_of, rows[number]))), None)
     body, sections, section = [], [], ""
     for number, row in enumerate(rows[: end if places else None]):

@@ -17,6 +17,7 @@ _DELIMITERS = ",;\t|~^"
 _HINT = re.compile(r'"?sep=([\t -~])"?[,;\t]*\s*', re.IGNORECASE)
 _WORD = re.compile(r"\S+")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
+_TWO_FIGURES = re.compile(r"\d (?!\d{3}\b)[-.]?\d")  # and not one with its thousands apart
 _RULE = re.compile(r"[-=_+|\s]*")
 
 
@@ -70,40 +71,50 @@ def _delimited(lines: Sequence[str], delimiter: str) -> list[list[str]]:
 
 def _has_figures(line: str) -> bool:
     """Whether a line is a row of figures parted by spaces, which a title or a note is not."""
-    words = line.split()
-    figures = sum(bool(is_figure(word) or span_of(word)) and not word.endswith(",") for word in words)
-    return figures >= 2 and 2 * figures >= len(words) - 1 and not re.search(r"[;|]", line)
+    figures = [bool(is_figure(word) or span_of(word)) and not word.endswith(",") for word in line.split()]
+    mostly = sum(figures) >= 2 and 2 * sum(figures) >= len(figures) - 1
+    return (mostly or figures[:2] == [True, True]) and not re.search(r"[;|]", line)
 
 
 def _aligned(lines: Sequence[str], name: str) -> list[list[str]]:
     """Columns are where the rows of figures have their characters, so that a blank cell keeps its place."""
     lines = ["" if _RULE.fullmatch(line) else line.rstrip().expandtabs() for line in lines]
-    # The last rows show the columns, since a title or a heading may have figures too.
-    figures = [
-        line
-        for line in lines
-        if _has_figures(line) and (is_figure(line.split()[-1]) or len(line.split()) > 2)
-    ]
-    figures = [
-        line for line in figures if sum(map(str.isalpha, line)) < len(line.replace(" ", "")) / 2
-    ] or figures
-    used = [False] * max(map(len, figures), default=0)
+    figures = list(filter(_has_figures, lines))
+    # Headings may be numbers too, but then they start with a word.
+    keyed = [line for line in figures if span_of(line.split()[0])]
+    figures = keyed if 2 * len(keyed) > len(figures) else figures
+    if not figures:
+        return [line.split() for line in lines]
+    headings = next(filter(None, reversed(lines[: lines.index(figures[0])])), "")
+    columns = _columns(figures, headings)
+    cells = {cell for line in figures for cell in _cells(line, columns)}
+    if len(columns) > 1 and not any(map(_TWO_FIGURES.search, cells)):
+        return [_cells(line, columns) for line in lines]
+    width, *other_widths = {len(line.split()) for line in figures}
+    if other_widths:
+        raise ValuationError(f"{name}: its rows differ in length and are not aligned; save it as CSV")
+    return [line.split() if len(line.split()) == width else _PHRASE.findall(line) for line in lines]
+
+
+def _columns(figures: Sequence[str], headings: str) -> list[tuple[int, int]]:
+    """Where each column starts and stops. A single space parts two columns only if each has a heading."""
+    used = [False] * max(map(len, figures))
     for line in figures:
-        for word in (
-            _PHRASE.finditer(line) if re.search("[a-z] ", line) and "  " in line else _WORD.finditer(line)
-        ):
+        for word in _WORD.finditer(line):
             used[word.start() : word.end()] = [True] * len(word[0])
     edges = [place for place, (a, b) in enumerate(itertools.pairwise([False, *used, False])) if a != b]
-    columns = list(zip(edges[::2], edges[1::2], strict=True))
-    rows = [_cells(line, columns) for line in lines]
-    if len(columns) > 1 and not any(
-        re.search(r"\d \S*\d", cell) for line in figures for cell in _cells(line, columns)
-    ):
-        return rows
-    if len({len(line.split()) for line in figures}) > 1:
-        raise ValuationError(f"{name}: its rows differ in length and are not aligned; save it as CSV")
-    width = len(figures[0].split()) if figures else 0
-    return [line.split() if len(line.split()) == width else _PHRASE.findall(line) for line in lines]
+    stretches = list(zip(edges[::2], edges[1::2], strict=True))
+    if len(stretches) == len(headings.split()):
+        return stretches
+    columns = stretches[:1]
+    for start, stop in stretches[1:]:
+        last_start, last_stop = columns[-1]
+        headed = headings[last_start:last_stop].strip() and headings[start:stop].strip()
+        if start == last_stop + 1 and not headed:
+            columns[-1] = last_start, stop
+        else:
+            columns.append((start, stop))
+    return columns
 
 
 def _cells(line: str, columns: Sequence[tuple[int, int]]) -> list[str]:

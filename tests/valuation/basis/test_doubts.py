@@ -68,6 +68,12 @@ def test_a_doubtful_table_and_its_remedy(tmp_path, text, keys, warning, remedy):
     assert load(tmp_path, text, **keys | remedy)[1] == ""
 
 
+@pytest.mark.parametrize(("times", "keys"), [(1, {}), (1000, {"multiplier": 0.001})])
+def test_a_heading_does_not_scale_figures_twice(tmp_path, times, keys):
+    table, _ = load(tmp_path, lines("age,1000qx", lambda x: f"{x},{rate(x) * times}", range(30)), **keys)
+    assert table.cohort_rates(20)[0] == pytest.approx(rate(20), rel=1e-12)
+
+
 def test_a_table_that_is_not_built_in_is_no_misspelling():
     def message(name):
         with pytest.raises(ValuationError) as error:

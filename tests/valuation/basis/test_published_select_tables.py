@@ -30,6 +30,7 @@ def aligned(x):
 LAYOUTS = {
     "durations": lines("Age x,Duration 0,Duration 1,Durations 2+", by_attained_age, AGES),
     "numbers": lines("attained age,1,2,3+", by_attained_age, AGES),
+    "ordinals": lines("attained age,1st year,2nd year,Duration>=3", by_attained_age, AGES),
     "Indonesian": lines("Usia masuk,Tahun ke-1,Tahun ke-2,Ultima", by_issue_age, AGES),
     "symbols by attained age": lines("x,q[x],q[x-1]+1,qx", by_attained_age, AGES),
     "symbols by issue age": lines("[x],q[x],q[x]+1,qx+2,x+2", lambda x: f"{by_issue_age(x)},{x + 2}", AGES),
@@ -97,3 +98,10 @@ def test_one_select_column_for_every_year_gets_a_warning(tmp_path):
 def test_a_duration_must_not_be_missing_before_the_ultimate(tmp_path):
     with pytest.raises(ValuationError, match="ultimate rates, after duration 1"):
         load(tmp_path, lines("age,Duration 0,Duration 1,Durations 5+", by_attained_age, AGES))
+
+
+def test_headings_that_are_no_durations_do_not_lead_to_one_column(tmp_path):
+    text = lines("age,new,recent,ultimate", by_attained_age, AGES)
+    with pytest.raises(ValuationError, match="'new' must be a whole number"):
+        load(tmp_path, text)
+    assert "used in every policy year" in load(tmp_path, text, column="new")[1]

@@ -87,7 +87,10 @@ MEN = {
         lines("age,qx", lambda x: "Page 2\nage,qx\n" * (x == 50) + f"{x},{rate(x)}"),
         {},
     ),
-    "a note with a number": (lines("age,qx", lambda x: f"{x},{rate(x)}", foot="\nPublished,2019\n"), {}),
+    "a note with a number": (
+        lines("age,qx", lambda x: f"{x},{rate(x)}", foot="\nPublished,2019\n1,Provisional\n"),
+        {},
+    ),
     "an unusual index": (
         lines("Ikä,qx\nBase,2019", lambda x: f"{x},{rate(x)}"),
         {"index": "Ikä", "encoding": "cp850"},
@@ -133,6 +136,13 @@ BOTH = {
         {},
     ),
     "rows": (lines("Jenis kelamin,umur,q", lambda x: f"P,{x},{female(x)}\nL,{x},{rate(x)}"), {}),
+    "aligned rows": (
+        lines(
+            "Sex    Age  qx        Note",
+            lambda x: f"Male   {x:3}  {rate(x):.6f}  as graduated\nFemale {x:3}  {female(x):.6f}",
+        ),
+        {},
+    ),
     "rows and classes": (
         lines(
             "grp,smoker,age,q",
