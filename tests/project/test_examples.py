@@ -82,3 +82,22 @@ def test_insurer(tmp_path):
     shocked = dict(table(out, "sensitivities").group_by("sensitivity").agg(weighted).rows())
     assert shocked["interest_up"] < total < min(shocked["interest_down"], shocked["expenses_up"])
     assert shocked["lapses_down"] < total
+
+
+def month_end(date, out):
+    folder = EXAMPLES / "month_end"
+    inputs = ("--layout", folder / "layout.toml", "--basis", folder / "basis.toml", "--date", date)
+    assert command("run", folder / f"polis_{date[:7]}.csv", *inputs, "--out", out) == 0
+    assert manifest(out)["warnings"] == []
+    return table(out, "policies")
+
+
+def test_month_end(tmp_path):
+    november = month_end("2026-11-30", tmp_path / "november")
+    december = month_end("2026-12-31", tmp_path / "december")
+    products = tomllib.loads((EXAMPLES / "month_end" / "basis.toml").read_text("utf-8"))["products"]
+    assert set(november["product"]) == set(products)
+    assert set(november["state"]) == {"in_force"}
+    assert set(december["state"]) == {"in_force", "exited"}
+    assert len(set(november["policy_id"]) - set(december["policy_id"])) == 1
+    assert len(set(december["policy_id"]) - set(november["policy_id"])) == 12
