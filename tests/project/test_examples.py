@@ -8,6 +8,8 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+import valuation
+from examples.lifelib_basicterm_me.prepare import prepare
 from tests.support import ROOT, command, manifest, shared, table
 
 EXAMPLES = ROOT / "examples"
@@ -101,3 +103,25 @@ def test_month_end(tmp_path):
     assert set(december["state"]) == {"in_force", "exited"}
     assert len(set(november["policy_id"]) - set(december["policy_id"])) == 1
     assert len(set(december["policy_id"]) - set(november["policy_id"])) == 12
+
+
+def test_lifelib_basicterm_me(tmp_path):
+    """The figures are lifelib's own."""
+    prepare(tmp_path)
+    keys = tomllib.loads((tmp_path / "basis.toml").read_text("utf-8"))
+    inputs = ("--layout", tmp_path / "layout.toml", "--basis", tmp_path / "basis.toml")
+    out = tmp_path / "out"
+    assert command("run", tmp_path / "model_points.parquet", *inputs, "--cashflows", "--out", out) == 0
+    assert manifest(out)["warnings"] == []
+    assert manifest(out)["totals"]["gross_reserve"] == pytest.approx(-215_146_132.07, abs=0.005)
+    flows = table(out, "cashflows")
+    assert flows["pv_premiums"].sum() == pytest.approx(3_444_084_588.30, abs=0.005)
+    assert flows["pv_death_benefits"].sum() == pytest.approx(2_896_704_750.30, abs=0.005)
+
+    # Our expenses include commission, which lifelib shows apart.
+    del keys["expenses"]["commission"]
+    basis = valuation.Basis.from_dict(keys, tmp_path)
+    points = valuation.read_portfolio(tmp_path / "model_points.parquet", basis, tmp_path / "layout.toml")
+    expenses = valuation.cashflows(points, basis)["pv_expenses"].sum()
+    assert expenses == pytest.approx(241_121_193.05, abs=0.005)
+    assert flows["pv_expenses"].sum() - expenses == pytest.approx(91_112_512.89, abs=0.005)
