@@ -14,6 +14,7 @@ import pytest
 import valuation
 from portfolios.columns.layout import read_layout
 from tests.support import ROOT, TMI, command, shared
+from tests.valuation.basis.published import write_documented_files
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,6 +44,8 @@ def test_commands_and_programs_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")], ids=lambda page: page.name)
 def test_toml_examples_are_accepted(page, tmp_path):
+    if page.name == "table-files.md":
+        write_documented_files(tmp_path)
     for _, code in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(code)
         for name in re.findall(r'file = "([^"]+\.csv)"', code):

@@ -55,12 +55,12 @@ def turned(table: NumberTable, index: str) -> NumberTable:
 def joined_download(rows: Sequence[Row], name: str) -> Sequence[Row]:
     """A download from the Society of Actuaries as one table: its ultimate rates beside its select rates."""
     corners = [number for number, row in enumerate(rows) if row and bare(text_of(row[0])) == _CORNER]
-    if not corners:
-        return rows
     parts = []
     for corner in corners:
         lines = itertools.takewhile(lambda row: row and span_of(row[0]), rows[corner + 1 :])
         parts.append(([cell for cell in rows[corner][1:] if cell != ""], {row[0]: row[1:] for row in lines}))
+    if not parts or not parts[0][1]:
+        return rows
     headings, first = parts[0]
     if len(parts) == 1:
         return [

@@ -1,5 +1,6 @@
 """Invented figures, and a way to load them as a basis would."""
 
+from tests.input_files import workbook
 from valuation.basis.doubts import gathered_doubts
 from valuation.basis.tables import read_table
 
@@ -29,3 +30,13 @@ def load(folder, content=None, sex="male", **keys):
     with gathered_doubts() as doubts:
         table = read_table({"file": "table", **keys}, sex, folder, "mortality")
     return table, " | ".join(doubts)
+
+
+def write_documented_files(folder):
+    """The files that the example in docs/table-files.md names."""
+    text = lines("Year  Age        qx", lambda age: f"2019  {age:3}  {rate(age):.6f}")
+    (folder / "mltper_1x1.txt").write_text(text)
+    block = [["age", "qx"], *([age, rate(age)] for age in AGES)]
+    workbook(folder / "tables.xlsx", {"2020-2022": [[]] * 5 + [[None] * 7 + row for row in block]})
+    curve = [[None, None, "Euro"], [None, "UFR", 3.3], [None, 1, 0.02], [None, 2, 0.021]]
+    workbook(folder / "term_structures.xlsx", {"RFR_spot_no_VA": curve})

@@ -80,7 +80,7 @@ def test_forms_of_one_table(tmp_path, text, keys, encoding):
         (document({60: "&q;"}), "undefined entity"),
         (document()[:-9], "cannot be read as XTbML"),
         ('<?xml version="1.0" encoding="nonsense"?>' + document(), "cannot be read as XTbML"),
-        ("<html></html>", "not <XTbML>"),
+        ("<Tables></Tables>", "not <XTbML>"),
         (document() + " " * xtbml.MOST_BYTES, "larger than the limit"),
         (document({**RATES, 61: ""}), "step from 60 to 62"),
         (document({**RATES, 61: "NaN"}), "'NaN' in the cell .61. is not a number"),
