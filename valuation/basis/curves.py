@@ -57,12 +57,6 @@ class Curve(msgspec.Struct, frozen=True, omit_defaults=True):
         )
         return np.where(months[:-1] >= terms[-1], beyond, 12 * np.diff(growth))
 
-    def forces(self) -> Floats:
-        """The force of interest in each year from the valuation date. The last one continues."""
-        years = int(np.ceil(self.terms[-1] / 12)) + 1
-        forces: Floats = self.monthly_forces().reshape(-1, 12)[:years].mean(axis=1)
-        return forces
-
     def check(self, where: str) -> None:
         """Refuse a rate, given or implied, that cannot be valued."""
         for term, rate in zip(self.terms, self.shifted(0.0).rates, strict=True):
