@@ -1,15 +1,20 @@
 """Checks that two programs give the same figures, made before either is timed."""
 
+import datetime
+import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import pytest
 
 from benchmarks import reference
+from tests.reference.monthly.policy import Policy
 
 TOLERANCE = 1e-9  # of the sum assured
 ROWS_CHECKED = 500
+MONTHLY_ROWS_CHECKED = 2  # of each product
 
 Figures = Mapping[str, np.ndarray]
 
@@ -22,6 +27,62 @@ def check_figures(policies: pl.DataFrame, ours: pl.DataFrame | Figures, theirs: 
         np.testing.assert_allclose(
             actual / amount, expected / amount, rtol=0, atol=TOLERANCE, equal_nan=False, err_msg=name
         )
+
+
+def check_same_tables(ours: Path, theirs: Path, *tables: str) -> None:
+    """Two runs' figures, row by row, to TOLERANCE of the largest in each column."""
+    for table in tables:
+        sides = [_table(run, table) for run in (ours, theirs)]
+        columns = sides[1].collect_schema()
+        keys = [name for name in ("policy_id", "sensitivity", "product", "year") if name in columns]
+        figures = [name for name, dtype in columns.items() if dtype.is_float()]
+        if "policy_id" in keys:
+            sides = [side.filter(pl.col("policy_id").cast(pl.String).hash() % 16 == 0) for side in sides]
+        found, expected = (side.sort(pl.col(keys).cast(pl.String)).collect() for side in sides)
+        assert found.height == expected.height > 0
+        for name in figures:
+            allowed = TOLERANCE * (expected[name].abs().max() or 0)
+            np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=allowed, err_msg=name)
+
+
+def _table(run: Path, name: str) -> pl.LazyFrame:
+    return pl.scan_parquet(run / name / "*.parquet")
+
+
+def check_monthly_run(
+    portfolio: Path, out: Path, basis_file: Path, date: datetime.date | None = None
+) -> None:
+    """Compare each product's first policies with the tests' slow monthly reference, and add up cash flows."""
+    basis, results = tomllib.loads(basis_file.read_text()), _table(out, "policies")
+    policies = pl.scan_parquet(portfolio)
+    assert results.select(pl.len()).collect().item() == policies.select(pl.len()).collect().item()
+
+    is_chosen = pl.int_range(pl.len()).over("product") < MONTHLY_ROWS_CHECKED
+    chosen, ours = (side.head(5000).filter(is_chosen).collect() for side in (policies, results))
+    for row, found in zip(chosen.to_dicts(), ours.to_dicts(), strict=True):
+        assert found["policy_id"] == row["policy_id"]
+        expected = Policy(row, _cases_chosen(basis, row), date, basis_file.parent).figures()
+        allowed = TOLERANCE * (row.get("sum_assured") or row["annuity"])
+        for name, figure in expected.items():
+            assert found[name] == pytest.approx(figure, rel=TOLERANCE, abs=allowed), (name, row)
+
+    if (out / "cashflows").exists():
+        outgo = pl.sum_horizontal(pl.col("^pv_.*_benefits$"), "pv_expenses") - pl.col("pv_premiums")
+        reserve = results.select((pl.col("gross_reserve") * pl.col("count")).sum()).collect().item()
+        assert _table(out, "cashflows").select(outgo.sum()).collect().item() == pytest.approx(
+            reserve, TOLERANCE
+        )
+
+
+def _cases_chosen(basis: dict, row: dict) -> dict:
+    """The reference knows no lists of cases."""
+
+    def matches(case: dict) -> bool:
+        return all(row[column] in np.atleast_1d(wanted) for column, wanted in case.get("when", {}).items())
+
+    return {
+        key: next(filter(matches, part)) if isinstance(part, list) else part for key, part in basis.items()
+    }
 
 
 def check_run(

@@ -8,10 +8,18 @@ import numpy as np
 import polars as pl
 
 ROOT = Path(__file__).resolve().parent.parent
-BASIS_FILE = ROOT / "benchmarks" / "bases" / "plain.toml"
+BASES = ROOT / "benchmarks" / "bases"
+BASIS_FILE = BASES / "plain.toml"
 INTEREST = tomllib.loads(BASIS_FILE.read_text())["interest"]
 DISCOUNT = 1 / (1 + INTEREST)
 AGES = 128
+
+
+def joined(folder: Path, *names: str) -> Path:
+    """One basis file made of several in BASES, which must name no other files."""
+    path = folder / f"{'-'.join(names)}.toml"
+    path.write_text("\n".join((BASES / f"{name}.toml").read_text() for name in names))
+    return path
 
 
 @cache

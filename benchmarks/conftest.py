@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 import valuation
-from benchmarks import report, samples
+from benchmarks import release, report, samples
 from benchmarks.assumptions import BASIS_FILE
 from benchmarks.ratios import Ratios
 from benchmarks.sizes import SIZES
@@ -17,6 +17,7 @@ ROWS = pytest.StashKey[list[report.Row]]()
 
 def pytest_addoption(parser):
     parser.addoption("--size", choices=list(SIZES), default="full", help="how much work each benchmark does")
+    parser.addoption("--rounds", type=int, help="how often each side is timed, in place of the size's own")
 
 
 def pytest_terminal_summary(terminalreporter, config):
@@ -36,7 +37,8 @@ def size(pytestconfig):
 
 @pytest.fixture
 def ratios(benchmark, size, pytestconfig):
-    return Ratios(benchmark, size.rounds, pytestconfig.stash.setdefault(ROWS, []))
+    rounds = pytestconfig.getoption("rounds") or size.rounds
+    return Ratios(benchmark, rounds, pytestconfig.stash.setdefault(ROWS, []))
 
 
 @pytest.fixture(scope="session")
@@ -53,6 +55,15 @@ def endowments(size):
 @pytest.fixture(scope="session")
 def portfolio_file(size):
     return samples.sample_file(size.on_disk)
+
+
+@pytest.fixture(scope="session")
+def released(pytestconfig):
+    """The start of a command to the first release."""
+    try:
+        return release.program(may_install=pytestconfig.getoption("size") == "full")
+    except release.Unavailable as reason:
+        pytest.skip(str(reason))
 
 
 @pytest.fixture

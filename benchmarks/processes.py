@@ -1,7 +1,9 @@
 """Commands run as whole processes, start-up included."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -26,7 +28,11 @@ def valuation(*arguments: object) -> list[str]:
 
 
 def valuation_run(portfolio: Path, out: Path, *options: object, basis: Path = BASIS_FILE) -> list[str]:
-    return valuation("run", portfolio, "--basis", basis, "--out", out, "--overwrite", *options)
+    return valuation(*run_arguments(portfolio, out, *options, basis=basis))
+
+
+def run_arguments(portfolio: Path, out: Path, *options: object, basis: Path = BASIS_FILE) -> list[str]:
+    return list(map(str, ("run", portfolio, "--basis", basis, "--out", out, "--overwrite", *options)))
 
 
 def floor(portfolio: Path, out: Path) -> list[str]:
@@ -39,6 +45,11 @@ def run(command: list[str], env: dict[str, str] | None = None) -> str:
     if done.returncode:
         raise RuntimeError(f"{command} exited with {done.returncode}:\n{done.stderr}")
     return done.stdout
+
+
+def cold(command: list[str], scratch: Path) -> Work:
+    """The command with no compiled kernel to start from."""
+    return Work(lambda: run(command, env=os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}))
 
 
 def work(command: list[str]) -> Work:

@@ -1,13 +1,15 @@
 """Time two pieces of work in turns, and record their ratio."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from statistics import median
 from time import perf_counter
 
 from pytest_benchmark.fixture import BenchmarkFixture
 
 from benchmarks.report import Row
+
+MOST_GIGABYTES = 1.5
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,12 @@ class Ratios:
     rounds: int
     rows: list[Row]
 
-    def speedup(self, measure: str, ours: Work, theirs: Work, at_least: float | None = None) -> None:
+    def speedup(
+        self, measure: str, ours: Work, theirs: Work, at_least: float | None = None, aim: float | None = None
+    ) -> None:
         """How many times faster `ours` is."""
         ratio, detail = self._time(ours, theirs)
-        self.record(Row(measure, 1 / ratio, at_least=at_least, detail=detail))
+        self.record(Row(measure, 1 / ratio, at_least=at_least, aim=aim, detail=detail))
 
     def slowdown(self, measure: str, ours: Work, theirs: Work, at_most: float | None = None) -> None:
         """How many times longer `ours` takes."""
@@ -45,8 +49,12 @@ class Ratios:
         self.benchmark.pedantic(call, rounds=self.rounds)
         return Work(call).seconds() if self.benchmark.disabled else self.benchmark.stats["median"]
 
+    def peak_memory(self, gigabytes: float) -> None:
+        """Of our side of the row before."""
+        self.record(Row("  its peak memory", gigabytes, unit="GB", at_most=MOST_GIGABYTES))
+
     def record(self, row: Row) -> None:
-        self.rows.append(row)
+        self.rows.append(replace(row, test=self.benchmark.name))
         self.benchmark.extra_info.setdefault("rows", []).append(asdict(row))
 
     def _time(self, ours: Work, theirs: Work) -> tuple[float, str]:

@@ -14,21 +14,26 @@ class Row:
     unit: str = "x"
     at_least: float | None = None
     at_most: float | None = None
+    aim: float | None = None  # beyond `at_least`
     detail: str = ""
+    test: str = ""
 
     def cells(self) -> tuple[str, ...]:
         target = verdict = ""
         if self.at_least is not None:
             target = f">= {self.at_least:g} {self.unit}"
             verdict = "met" if self.value >= self.at_least else "MISSED"
+            if self.aim is not None:
+                target += f", aim {self.aim:g}"
+                verdict += ", aim met" if self.value >= self.aim else ", aim MISSED"
         elif self.at_most is not None:
             target = f"<= {self.at_most:g} {self.unit}"
             verdict = "met" if self.value <= self.at_most else "MISSED"
-        return self.measure, f"{self.value:,.2f} {self.unit}", target, verdict, self.detail
+        return self.measure, f"{self.value:,.2f} {self.unit}", target, verdict, self.detail, self.test
 
 
 def table(rows: list[Row]) -> list[str]:
-    lines = [("Measure", "Ratio", "Target", "Result", "Medians"), *(row.cells() for row in rows)]
+    lines = [("Measure", "Ratio", "Target", "Result", "Medians", "Test"), *(row.cells() for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 

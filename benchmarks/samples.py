@@ -47,13 +47,22 @@ def sample_file(policies: int) -> Path:
     return path
 
 
-def varied_file(policies: int, name: str, change: Callable[[pl.LazyFrame], pl.LazyFrame]) -> Path:
-    """The sample with some columns changed, written anew each time."""
-    path = CACHE / f"{name}-{policies}.parquet"
-    change(pl.scan_parquet(sample_file(policies))).sink_parquet(
-        path, compression="snappy", row_group_size=1 << 18
-    )
+def kept_file(policies: int, name: str, make: Callable[[int], pl.LazyFrame]) -> Path:
+    """`make(policies)` as Parquet, kept between runs until `make` gives other rows."""
+    fingerprint = hashlib.sha256(make(1000).collect().write_csv().encode()).hexdigest()[:8]
+    path = CACHE / f"{name}-{policies}-{fingerprint}.parquet"
+    if not path.exists():
+        for stale in CACHE.glob(f"{name}-{policies}-*.parquet"):
+            stale.unlink()
+        unfinished = CACHE / f"{name}.unfinished"
+        make(policies).sink_parquet(unfinished, compression="snappy", row_group_size=1 << 18, mkdir=True)
+        unfinished.replace(path)
     return path
+
+
+def varied_file(policies: int, name: str, change: Callable[[pl.LazyFrame], pl.LazyFrame]) -> Path:
+    """The sample with some columns changed."""
+    return kept_file(policies, name, lambda count: change(pl.scan_parquet(sample_file(count))))
 
 
 def uniform(seed: int) -> pl.Expr:

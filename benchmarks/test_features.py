@@ -7,12 +7,11 @@ import polars as pl
 import pytest
 
 from benchmarks import agreement, processes, samples
-from benchmarks.assumptions import ROOT
+from benchmarks.assumptions import BASES
 from benchmarks.processes import work
 from benchmarks.report import Row
 from tests.reference.net import Valuation
 
-BASES = ROOT / "benchmarks" / "bases"
 TODAY = date(2026, 12, 31)
 
 
@@ -20,7 +19,7 @@ def against_plain(ratios, measure, run, portfolio_file, out, at_most):
     plain = processes.valuation_run(portfolio_file, out / "plain")
     processes.run(plain)
     ratios.slowdown(f"{measure} against the plain run", work(run), work(plain), at_most=at_most)
-    ratios.record(Row("  its peak memory", processes.peak_gigabytes(run), unit="GB", at_most=1.5))
+    ratios.peak_memory(processes.peak_gigabytes(run))
 
 
 def test_monthly_with_nonforfeiture(ratios, size, portfolio_file, out):

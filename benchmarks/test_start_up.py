@@ -1,11 +1,7 @@
 """What a small run costs, against importing the two libraries that it needs."""
 
-import os
-import tempfile
-
 from benchmarks import processes, samples
 from benchmarks.processes import work
-from benchmarks.ratios import Work
 from benchmarks.report import Row
 
 BARE_IMPORT = processes.python("-c", "import polars, numba")
@@ -20,11 +16,7 @@ def test_small_run(ratios, out):
 
 def test_first_run_ever(ratios, out):
     run = processes.valuation_run(samples.sample_file(1000), out / "run")
-
-    def on_a_cold_cache():
-        processes.run(run, env=os.environ | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=out)})
-
-    ratios.slowdown("  the same, compiling included", Work(on_a_cold_cache), work(BARE_IMPORT), at_most=10)
+    ratios.slowdown("  the same, compiling included", processes.cold(run, out), work(BARE_IMPORT), at_most=10)
 
 
 def test_help(ratios):
