@@ -40,8 +40,12 @@ def basis_without_sensitivities(folder: Path) -> Path:
 
 @cache
 def _extract() -> pl.DataFrame:
-    basis = valuation.Basis.from_toml(BASIS)
-    return valuation.read_portfolio([EXAMPLE / "polis_2026-12.csv"], basis, EXAMPLE / "layout.toml", DATE)
+    rows = valuation.read_portfolio(
+        EXAMPLE / "polis_2026-12.csv", BASIS, EXAMPLE / "layout.toml", DATE, keep="branch"
+    )
+    return rows.with_columns(
+        pl.col("premium_frequency").cast(pl.Int64), pl.col("^sex_.$").replace({"L": "M", "P": "F"})
+    )
 
 
 def _scaled(extract: pl.DataFrame, count: int) -> pl.LazyFrame:
