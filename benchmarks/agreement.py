@@ -10,6 +10,7 @@ import polars as pl
 import pytest
 
 from benchmarks import reference
+from tests.reference.monthly.dates import months_between
 from tests.reference.monthly.policy import Policy
 
 TOLERANCE = 1e-9  # of the sum assured
@@ -54,6 +55,8 @@ def check_monthly_run(
 ) -> None:
     """Compare each product's first policies with the tests' slow monthly reference, and add up cash flows."""
     basis, results = tomllib.loads(basis_file.read_text()), _table(out, "policies")
+    for table in basis.get("tables", {}).values():
+        table.setdefault("column", pl.read_csv(basis_file.parent / table["file"]).columns[-1])
     policies = pl.scan_parquet(portfolio)
     assert results.select(pl.len()).collect().item() == policies.select(pl.len()).collect().item()
 
@@ -61,7 +64,7 @@ def check_monthly_run(
     chosen, ours = (side.head(5000).filter(is_chosen).collect() for side in (policies, results))
     for row, found in zip(chosen.to_dicts(), ours.to_dicts(), strict=True):
         assert found["policy_id"] == row["policy_id"]
-        expected = Policy(row, _cases_chosen(basis, row), date, basis_file.parent).figures()
+        expected = Policy(_spelt_out(row), _cases_chosen(basis, row), date, basis_file.parent).figures()
         allowed = TOLERANCE * (row.get("sum_assured") or row["annuity"])
         for name, figure in expected.items():
             assert found[name] == pytest.approx(figure, rel=TOLERANCE, abs=allowed), (name, row)
@@ -72,6 +75,17 @@ def check_monthly_run(
         assert _table(out, "cashflows").select(outgo.sum()).collect().item() == pytest.approx(
             reserve, TOLERANCE
         )
+
+
+def _spelt_out(row: dict) -> dict:
+    """The reference takes ages, here at the nearest birthday, and finds a table's keys by their text."""
+    ages = {
+        f"age_{life}": int(months_between(born, row["issue_date"]) + 6) // 12
+        for life in (1, 2)
+        if (born := row.get(f"birth_date_{life}"))
+    }
+    is_whole = row["term"] is not None and row["term"] % 1 == 0
+    return row | ages | ({"term": int(row["term"])} if is_whole else {})
 
 
 def _cases_chosen(basis: dict, row: dict) -> dict:

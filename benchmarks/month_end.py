@@ -41,9 +41,9 @@ def basis_without_sensitivities(folder: Path) -> Path:
 @cache
 def _extract() -> pl.DataFrame:
     rows = valuation.read_portfolio(
-        EXAMPLE / "polis_2026-12.csv", BASIS, EXAMPLE / "layout.toml", DATE, keep="branch"
+        EXAMPLE / "polis_2026-12.csv", BASIS, EXAMPLE / "layout.toml", DATE, keep="cabang"
     )
-    return rows.with_columns(
+    return rows.rename({"cabang": "branch"}).with_columns(
         pl.col("premium_frequency").cast(pl.Int64), pl.col("^sex_.$").replace({"L": "M", "P": "F"})
     )
 
