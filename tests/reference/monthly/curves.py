@@ -19,6 +19,10 @@ def term_in_months(heading, text):
     return float(text) if heading == "month" else 12 * float(text.removesuffix("Y"))
 
 
+def number(text):
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+
+
 def quotes(curve, folder):
     """The figures as given, by their term in months."""
     if "rates" in curve:
@@ -26,7 +30,7 @@ def quotes(curve, folder):
     rows = read_rows(folder, curve["file"])
     [heading] = [name for name in rows[0] if name in TERM_HEADINGS]
     column = curve.get("column") or next(name for name in rows[0] if name != heading)
-    return {term_in_months(heading, row[heading]): float(row[column]) for row in rows}
+    return {term_in_months(heading, row[heading]): number(row[column]) for row in rows}
 
 
 def spot_rates(kind, figures, shift):
