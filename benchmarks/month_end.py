@@ -25,9 +25,8 @@ def mixed_file(policies: int) -> Path:
 
 
 def endowments_file(policies: int) -> Path:
-    """The example's savings policies in force, as the built-in endowment. They have no cash values."""
-    savings = _extract().filter(product="savings", standing="in_force")
-    endowments = savings.with_columns(product=pl.lit("endowment"))
+    """The example's own plain endowments in force, without the columns that they leave empty."""
+    endowments = _extract().filter(product="savings", standing="in_force")
     filled = endowments.select(column.name for column in endowments if column.null_count() < len(column))
     return samples.kept_file(policies, "month-end-endowments", lambda count: _scaled(filled, count))
 
