@@ -92,6 +92,10 @@ def _heed_contents(plan: Plan, types: Types, wanted: Wanted, source: str, blocks
         and (name in wanted.keep or (name == "standing" and name in wanted.named))
         and not _holds_what_we_mean(name, headings[name], types[headings[name]], wanted, blocks)
     ]
+    heading = headings.get("standing")
+    unexplained = "standing" not in (*foreign, *wanted.layout.columns)
+    if heading and unexplained and standings.holds_own_classes(heading, types[heading], blocks):
+        foreign.append("standing")
     warnings += [
         f"{source}: the column '{headings[name]}' does not hold what we mean by {name}, and is not used so"
         for name in foreign

@@ -27,6 +27,7 @@ _NAMES_STANDING = re.compile(
     rf"(({_POLICY})_?)?({_STATUS})_?({_POLICY}|code|cd|flag)?|kode_?status(_?polis)?|(is_?)?(in_?force|active|lapsed)"
 )
 _MOST_WORDS = 50
+_LONGEST_CODE = 3
 
 
 def suspects(unused: Iterable[str]) -> dict[str, str]:
@@ -58,6 +59,26 @@ def suspect_warnings(
                 f' standing = {{ from = "{heading}", codes = ... }}, or leave rows out with where'
             )
     return warnings
+
+
+def holds_own_classes(heading: str, dtype: pl.DataType, blocks: Blocks) -> bool:
+    """Whether a column `standing` has several words, such as gold and silver, none of them like a standing.
+
+    A short code or a lone word may well mean that a policy has lapsed, so its row is left to be rejected.
+    """
+    seen: set[str] = set()
+    for block in blocks([heading]) if is_text(dtype) else ():
+        seen |= words_in(block[heading].unique(maintain_order=True).head(_MOST_WORDS))
+        if any(map(_may_be_a_standing, seen)):
+            return False
+        if len(seen) >= _MOST_WORDS:
+            break
+    return len(seen) > 1
+
+
+def _may_be_a_standing(word: str) -> bool:
+    is_code = sum(map(str.isalpha, word)) <= _LONGEST_CODE
+    return bool(is_code or vocabulary.standing_or_none(word) or schema.nearest(word, vocabulary.STANDINGS))
 
 
 def _is_of_lives(word: str) -> bool:

@@ -1,6 +1,6 @@
 """Turn a batch's columns into NumPy arrays, rejecting each value that its column cannot hold."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeAlias, TypeVar, cast
 
@@ -9,7 +9,6 @@ import polars as pl
 from numpy.typing import DTypeLike, NDArray
 
 from portfolios.columns import schema, vocabulary
-from portfolios.columns.formulas import Formula, FormulaError
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from portfolios.rows.batch import Batch
 
@@ -54,8 +53,7 @@ class Decoded:
 
     - `number(name)`, or `number_or(name, default)`. `term` and its like take in `term_months` and its like;
     - `flag(name, default=False)`, as for `illness_1`;
-    - `words(name, parse)`, as in `words("standing", vocabulary.standing)`, or with `str` for any word;
-    - `formula(formula)`, for a number computed from columns.
+    - `words(name, parse)`, as in `words("standing", vocabulary.standing)`, or with `str` for any word.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -95,23 +93,6 @@ class Decoded:
         if name not in self._numbers:
             self._numbers[name] = self._decode(name)
         return self._numbers[name]
-
-    def formula(self, formula: Formula, given: Mapping[str, Numbers] | None = None) -> Numbers:
-        """The formula's number for every row; NaN where it fails or meets an empty cell. It rejects no row.
-
-        `given` has columns that the caller knows better than the file does, such as ages from dates.
-        """
-        size, columns = self.batch.size, {"": self.batch.frame["policy_id"]}
-        for name in formula.columns:
-            if (given and name in given) or (name in schema.NUMBERS and self.has(name)):
-                numbers = given[name] if given and name in given else self.number(name)
-                columns[name] = pl.Series(np.broadcast_to(numbers, size).astype(float), nan_to_null=True)
-            elif name in self._present:
-                columns[name] = self._present[name]
-        values = formula.evaluate(pl.DataFrame(columns))
-        if values.dtype.is_temporal():
-            raise FormulaError("gives a date, where a number is needed")
-        return values.cast(pl.Float64, strict=False).fill_null(float("nan")).to_numpy()
 
     def number_or(self, name: str, default: Numbers) -> Numbers:
         if not self.has(name):

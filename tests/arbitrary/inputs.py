@@ -163,9 +163,13 @@ def arbitrary_basis(rng):
     basis = copy.deepcopy(
         basis | {key: rng.choice(values) for key, values in OPTIONS.items() if rng.random() < 0.4}
     )
-    if rng.random() < 0.6:
-        holder, key = rng.choice(list(_places(basis)))
-        holder[key] = rng.choice(JUNK)
+    return spoilt(rng, basis) if rng.random() < 0.6 else basis
+
+
+def spoilt(rng, basis, junk=JUNK):
+    basis = copy.deepcopy(basis)
+    holder, key = rng.choice(list(_places(basis)))
+    holder[key] = rng.choice(junk)
     return basis
 
 

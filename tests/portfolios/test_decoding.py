@@ -1,9 +1,7 @@
-import numpy as np
 import polars as pl
 import pytest
 
 from portfolios.columns import vocabulary
-from portfolios.columns.formulas import parse_formula
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
 
@@ -44,9 +42,3 @@ def test_standings(word, meaning):
     columns = decoded(standing=[word, "L"])
     assert columns.words("standing", vocabulary.standing).map(str, object)[0] == meaning
     assert [fault[:2] for fault in faults(columns)] == [(2, "standing")]
-
-
-def test_a_formula_sees_years_and_the_ages_that_it_is_given():
-    columns = decoded(term_months=[30, 240], share=[2, 0])
-    numbers = columns.formula(parse_formula("(term + age_1) / share"), {"age_1": np.float64(40)})
-    np.testing.assert_array_equal(numbers, [21.25, np.nan])

@@ -55,3 +55,13 @@ def test_columns_that_only_share_our_names_are_still_kept_and_choose_cases(tmp_p
     assert policies["single_premium"][0] > policies["single_premium"][1]
     assert not rejects
     assert len(warnings_about(manifest, "does not hold what we mean")) == 3
+
+
+@pytest.mark.parametrize(
+    ("cells", "rejected"),
+    [(["gold", "silver"], 0), (["active", "silver"], 1), (["", "silver"], 1), (["", "L"], 1)],
+)
+def test_a_standing_that_is_not_kept_may_hold_classes_of_its_own(cells, rejected, tmp_path):
+    _, rejects, manifest = run_text(tmp_path, with_columns(standing=cells))
+    assert len(rejects) == rejected
+    assert bool(warnings_about(manifest, "does not hold what we mean")) == (not rejected)

@@ -14,11 +14,19 @@ def python(*arguments):
 
 
 def test_arbitrary_rows_statuses_and_bases():
-    done = python("-m", "tests.arbitrary", "0", "120")
+    done = python("-m", "tests.arbitrary", "by_year", "0", "120")
     assert done.returncode == 0, done.stderr[-3000:]
     seen = json.loads(done.stdout)
     assert min(seen["refused"], seen["runs"]) > 25
     assert min(seen["valued"], seen["rejected"]) > 500
+
+
+def test_arbitrary_months_formulas_events_and_couples():
+    done = python("-m", "tests.arbitrary", "by_month", "0", "32")
+    assert done.returncode == 0, done.stderr[-3000:]
+    seen = json.loads(done.stdout)
+    assert min(seen["refused"], seen["runs"]) > 4
+    assert min(seen["valued"], seen["rejected"]) > 50
 
 
 def test_bounds_checks_reach_the_vector_loads():

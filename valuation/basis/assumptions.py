@@ -124,7 +124,7 @@ class Assumptions:
         law = self.nonforfeiture
         if law is None or product.surrender:
             return False
-        return product.nonforfeiture if law.products is None else product.name in law.products
+        return product.follows_the_law if law.products is None else product.name in law.products
 
     def all_cases(self) -> list[Cases[Any]]:
         found: list[Cases[Any] | None] = [self.interest, self.mortality.cases, self.expenses, self.lapses]

@@ -13,13 +13,13 @@ from portfolios.errors import ValuationError, suggestion
 from valuation.basis import gross
 from valuation.basis.assumptions import Assumptions, Dependence, EventRates, Mortality, Nonforfeiture
 from valuation.basis.cases import Cases, read_cases
-from valuation.basis.doubts import gathered_doubts
+from valuation.basis.doubts import gathered_doubts, warn
 from valuation.basis.factor_tables import read_factor_tables
 from valuation.basis.rates import checked_interest
 from valuation.basis.tables import read_table
 from valuation.basis.yearly_files import read_curve
 from valuation.contracts.legs import DEATH, Known, check_name
-from valuation.contracts.products import Product, read_products
+from valuation.contracts.products import LAW_NEEDS, Product, read_products
 from valuation.keys import Share, read_section
 from valuation.mortality.rate_book import RateBook
 from valuation.mortality.table import Table
@@ -83,6 +83,8 @@ def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
     if keys.dependence is not None and keys.fractional != "constant_force":
         raise ValuationError('[dependence] is stated in forces, so it needs fractional = "constant_force"')
     events = {name.lower(): _read_event(each, name.lower(), folder) for name, each in keys.events.items()}
+    if len(events) < len(keys.events):
+        raise ValuationError("events: two names differ only in their capital letters")
     known = Known(
         tuple(name for name, event in events.items() if not event.cause_of_death),
         tuple(name for name, event in events.items() if event.cause_of_death),
@@ -210,8 +212,12 @@ def _read_nonforfeiture(data: Any, products: Mapping[str, Product], folder: Path
                 f"nonforfeiture.products: unknown product '{name}'; {suggestion(name, products)}"
             )
         if not (products[name].suits_the_law or products[name].surrender):
-            raise ValuationError(
-                f"nonforfeiture.products: {name} needs legs that all pay sum_assured, on death or maturity"
+            raise ValuationError(f"nonforfeiture.products: {name} {LAW_NEEDS}")
+    for name, product in products.items():
+        if names is None and product.nonforfeiture and not (product.suits_the_law or product.surrender):
+            warn(
+                f"products.{name} has no surrender value, unlike the product that it is like: the law"
+                f' {LAW_NEEDS}. Give it a surrender table, or surrender = "none"'
             )
     return Nonforfeiture(
         keys.law,

@@ -31,6 +31,8 @@ class Terms(NamedTuple):
 def terms_of(policies: Policies, leg: ProductLeg) -> Terms:
     product = policies.contract.product
     has_it = has_rider(policies, leg) if leg in product.riders else np.True_
+    if some(has_it):
+        from_rows.require_columns(policies, leg.times, leg.rate)
     amount = _money(policies, leg.amount, has_it)
     if leg.times != 1:
         amount = amount * _money(policies, leg.times, has_it)
@@ -48,13 +50,17 @@ def terms_of(policies: Policies, leg: ProductLeg) -> Terms:
 
 def has_rider(policies: Policies, leg: ProductLeg) -> Column:
     """An amount of 0, or an empty cell, means that the row goes without it."""
-    amount = from_rows.numbers(policies, leg.amount)
-    if isinstance(leg.amount, FromRow) and leg.column and leg.column not in policies.columns.batch.frame:
-        policies.notice(True, f"there is no column {leg.column}, so no policy has the rider that pays it")
-    empty = np.isnan(amount)
-    if some(empty):
-        empty = empty & from_rows.is_left_empty(policies, leg.amount)
-    return ~(empty | (amount == 0))
+    column = from_rows.heading(policies, leg.amount)
+    if column and column not in ("gross_premium", *policies.columns.batch.frame.columns):
+        policies.notice(True, f"there is no column {column}, so no policy has the rider that pays it")
+    from_rows.require_columns(policies, leg.times)
+    goes_without: Column = np.False_
+    for quantity in (leg.amount, leg.times):
+        values = from_rows.numbers(policies, quantity)
+        goes_without = goes_without | (values == 0)
+        if some(np.isnan(values)):
+            goes_without = goes_without | (np.isnan(values) & from_rows.is_left_empty(policies, quantity))
+    return ~goes_without
 
 
 def _given(

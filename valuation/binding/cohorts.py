@@ -82,7 +82,9 @@ def _happenings(policies: Policies, cover: Cover) -> tuple[Floats, tuple[Event, 
         outside = last_year < 0
         lives.reject_outside(tables, policies, life, outside & _matters(policies, cover, happening), table)
         first_rate = np.where(outside, 0.0, first_rate + starts[id(rates)])[()]
-        spared = ~policies.take(policies.columns.flag(happening.word, default=False))
+        spared: Column = np.True_
+        if happening in contract.events:
+            spared = ~policies.take(policies.columns.flag(happening.word, default=False))
         events.append(Event(happening.life, first_rate, np.maximum(last_year, 0.0), spared))
     return np.concatenate(all_rates), tuple(events)
 
@@ -114,14 +116,13 @@ def _dependence(policies: Policies) -> Dependence | None:
     couples = [*cases.assumptions, DependenceKeys()]  # the last is for those that match no case
     if cases.conditions == ((),):
         couples.pop()
+
+    def of_each_life(pairs: list[tuple[float, float]]) -> tuple[Column, Column]:
+        first, second = zip(*pairs, strict=True)
+        return chosen_values(first, case), chosen_values(second, case)
+
     return Dependence(
         chosen_values([couple.common_shock for couple in couples], case),
-        (
-            chosen_values([c.together[0] for c in couples], case),
-            chosen_values([c.together[1] for c in couples], case),
-        ),
-        (
-            chosen_values([c.widowed[0] for c in couples], case),
-            chosen_values([c.widowed[1] for c in couples], case),
-        ),
+        of_each_life([couple.together for couple in couples]),
+        of_each_life([couple.widowed for couple in couples]),
     )

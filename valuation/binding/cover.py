@@ -89,9 +89,11 @@ def _check_columns(policies: Policies) -> None:
         policies.required("term", reason)
     if product.surrender_table:
         policies.required("sum_assured", f"{reason}, whose surrender values are shares of it")
-    has_formulas = any(time.formula for time in product.times)  # then the row's term is for information
+    # A table may be looked up by the term, and beside formulas it is for information.
+    read = product.columns.union(*(policies.basis.tables[name].by for name in product.tables))
+    has_formulas = any(time.formula for time in product.times)
     for name in ("deferral",) if has_formulas else ("term", "deferral"):
-        if columns.has(name) and name not in product.columns:
+        if columns.has(name) and name not in read:
             policies.reject(policies.number(name) > 0, name, f"does not apply to the product {product.name}")
     for name in schema.AMOUNTS:
         if columns.has(name) and name not in product.columns:
@@ -119,7 +121,7 @@ def _premium(policies: Policies, limit: Column) -> Flow:
     if years is not limit:
         too_long = premium.last_payment >= limit if premium.has_dates else years > limit
         policies.reject(too_long & (years > limit), "premium_term", "is longer than the cover")
-    policies.reject(years <= 0, "premium_term", "is 0, so no premium is ever payable")
+    policies.reject(years <= 0, "premium_term", "is not above 0, so no premium is ever payable")
     return premium
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.inputs import Column
 from portfolios.columns import schema, vocabulary
-from valuation.binding import timeline
+from valuation.binding import calendar, standing, timeline
 from valuation.binding.policies import Policies
 from valuation.binding.truths import some
 from valuation.contracts.status import Status
@@ -16,35 +16,49 @@ UNDATED = (
     "a death has no date, so it is taken to have left the guarantee or the pension payable;"
     " give death_date_K or death_duration_K to settle it"
 )
+DIED_LATER = (
+    "the standing is died, so there is no reserve, but a death is dated after the valuation;"
+    " clear the standing to value the policy as it stood then"
+)
 
 
 def survival(policies: Policies, life: int) -> tuple[Column, Column]:
     """Whether a life is alive at the valuation, and if not, the years from issue to its death, or NaN."""
-    alive = policies.take(policies.columns.flag(f"alive_{life}", default=True))
-    dated, timed = f"death_date_{life}", f"death_duration_{life}"
+    flag, dated, timed = f"alive_{life}", f"death_date_{life}", f"death_duration_{life}"
+    alive = policies.take(policies.columns.flag(flag, default=True))
     if not (policies.columns.has(dated) or policies.columns.has(timed)):
         return alive, np.nan
-    died_at = policies.number(timed)
+    died_at, duration = policies.number(timed), timeline.duration(policies)
+    day = policies.number(dated)
     if policies.columns.has(dated):
-        by_date = timeline.years_since_issue(policies, policies.number(dated))
-        unplaced = np.isnan(by_date) & ~np.isnan(policies.number(dated))
-        if policies.request.date is not None:
-            ago = timeline.years_until_today(policies, policies.number(dated))
-            by_date = np.where(unplaced, timeline.duration(policies) - ago, by_date)
-        else:
-            policies.reject(unplaced & np.isnan(died_at), dated, "needs an issue_date, or else --date")
+        by_date = _years_to_death(policies, day)
+        unplaced = ~np.isnan(day) & np.isnan(by_date) & np.isnan(died_at)
+        policies.reject(unplaced & alive, dated, "needs an issue_date, or else --date")
         policies.reject(by_date < 0, dated, "is before the policy was issued")
         policies.reject(np.abs(died_at - by_date) > timeline.MONTH, dated, f"disagrees with {timed}")
         died_at = np.where(np.isnan(died_at), by_date, died_at)
-    died_at, duration = timeline.to_near_months(died_at), timeline.duration(policies)
+    died_at = timeline.to_near_months(died_at)
     dead, not_yet = died_at <= duration, died_at > duration
-    said_alive = policies.columns.words(f"alive_{life}", vocabulary.truth).map(
-        lambda truth: truth is True, bool
-    )
-    policies.reject(
-        dead & policies.take(said_alive), f"alive_{life}", "disagrees with the life's date of death"
-    )
-    return ((alive | not_yet) & ~dead)[()], np.where(dead, died_at, np.nan)
+    if policies.request.date:  # two dates say it exactly, where a row's durations may be rounded
+        today = calendar.day_number(policies.request.date)
+        dead, not_yet = (
+            np.where(np.isnan(day), dead, day <= today),
+            np.where(np.isnan(day), not_yet, day > today),
+        )
+
+    said_alive = policies.columns.words(flag, vocabulary.truth).map(lambda truth: truth is True, bool)
+    policies.reject(dead & policies.take(said_alive), flag, "disagrees with the life's date of death")
+    policies.notice(not_yet & standing.is_any(policies, "died"), DIED_LATER)
+    return ((alive | not_yet) & ~dead)[()], np.where(dead, np.minimum(died_at, duration), np.nan)
+
+
+def _years_to_death(policies: Policies, day: Column) -> Column:
+    """From the issue date, or else back from the valuation date. NaN if there is neither."""
+    years = timeline.years_since_issue(policies, day)
+    if policies.request.date is None or not some(np.isnan(years) & ~np.isnan(day)):
+        return years
+    counted_back = timeline.duration(policies) - timeline.years_until_today(policies, day)
+    return np.where(np.isnan(years), timeline.to_near_months(counted_back), years)
 
 
 def check_absent_lives(policies: Policies) -> None:

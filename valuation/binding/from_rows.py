@@ -1,5 +1,7 @@
 """What a product reads from each row: a column, a formula, or the key of a table."""
 
+import functools
+
 import numpy as np
 import polars as pl
 
@@ -8,30 +10,50 @@ from portfolios.columns import schema
 from portfolios.columns.formulas import Formula, FormulaError
 from portfolios.errors import ValuationError, suggestion
 from valuation.basis.cases import WORD_DEFAULTS
-from valuation.binding import ages
+from valuation.binding import ages, calendar
 from valuation.binding.policies import Policies
 from valuation.contracts.quantities import FromRow, Quantity
+
+# An empty cell in these does not say that a row goes without a rider: it has a default, or is needed.
+_NOT_A_RIDERS = frozenset(schema.COLUMNS) - frozenset(schema.AMOUNTS)
 
 
 def numbers(policies: Policies, quantity: Quantity) -> Column:
     """NaN where a cell is empty, or a formula fails."""
     if not isinstance(quantity, FromRow):
         return quantity
-    formula = _formula(policies, quantity)
-    if formula is None:
-        return policies.number(str(quantity.column))
-    return policies.remember(formula, lambda: _evaluate(policies, formula))
+    if formula := _formula(policies, quantity):
+        return policies.remember(formula, lambda: _evaluate(policies, formula))
+    if quantity.fault and quantity.column not in policies.columns.batch.frame:
+        raise ValuationError(f"{quantity.fault}; and no column has that heading")
+    is_doubtful = quantity.formula is not None and "*" in quantity.text
+    policies.notice(is_doubtful, f"'{quantity.text}' is read as the column {quantity.column}, not computed")
+    return policies.number(str(quantity.column))
+
+
+def heading(policies: Policies, quantity: Quantity) -> str | None:
+    """The column that it is, unless it is a number or a formula."""
+    return quantity.column if isinstance(quantity, FromRow) and not _formula(policies, quantity) else None
+
+
+def require_columns(policies: Policies, *quantities: Quantity) -> None:
+    """Stop the valuation if one of these is a column that the file lacks."""
+    for quantity in quantities:
+        column = heading(policies, quantity)
+        if column and column not in (*schema.COLUMNS, *policies.columns.batch.frame.columns):
+            raise _no_such_column(policies, column, "a leg")
 
 
 def is_left_empty(policies: Policies, quantity: Quantity) -> Column:
-    """Whether a cell that it reads is empty."""
+    """Whether a cell that gives a rider's amount is empty."""
     if not isinstance(quantity, FromRow):
         return False
     formula = _formula(policies, quantity)
     if formula is None:
-        return policies.missing(str(quantity.column))
-    cells = key_columns(policies, formula.columns, "a formula")
-    return cells.select(pl.any_horizontal(False, pl.all().is_null())).to_series().to_numpy()
+        return quantity.column not in _NOT_A_RIDERS and policies.missing(str(quantity.column))
+    own = tuple(name for name in formula.columns if name not in _NOT_A_RIDERS)
+    empty = [cells.is_null().to_numpy() for cells in key_columns(policies, own, "a formula")]
+    return functools.reduce(np.logical_or, empty, False)
 
 
 def reject(policies: Policies, faulty: Column, quantity: Quantity, reason: str) -> None:
@@ -60,22 +82,39 @@ def key_columns(policies: Policies, names: tuple[str, ...], reader: str) -> pl.D
     """The policies' cells as the engine understands them: ages at issue, and terms in years."""
     frame, columns = policies.columns.batch.frame, []
     for name in names:
-        if name in schema.NUMBERS:
-            is_age = name.startswith("age_") and int(name[-1]) <= policies.contract.lives
-            values = ages.issue_age(policies, int(name[-1])) if is_age else policies.number(name)
-            columns.append(
-                pl.Series(name, np.broadcast_to(values, policies.size), pl.Float64, nan_to_null=True)
-            )
+        if (values := _our_numbers(policies, name)) is not None:
+            values = np.broadcast_to(values, policies.size)
+            columns.append(pl.Series(name, values, pl.Float64, nan_to_null=True))
         elif name in frame.columns:
             columns.append(frame[name].gather(policies.rows))
         elif name in schema.COLUMNS:
             columns.append(pl.repeat(WORD_DEFAULTS.get(name), policies.size, eager=True).alias(name))
         else:
-            raise ValuationError(
-                f"{policies.columns.batch.source}: the column '{name}' is missing, and {reader} of the"
-                f" product {policies.contract.product.name} needs it; {suggestion(name, frame.columns)}"
-            )
+            raise _no_such_column(policies, name, reader)
     return pl.DataFrame(columns) if columns else pl.DataFrame(height=policies.size)
+
+
+def _our_numbers(policies: Policies, name: str) -> Column | None:
+    """None for a column that is not ours, or does not hold numbers."""
+    if name == "issue_year" and name not in policies.columns.batch.frame:
+        issued = policies.number("issue_date")
+        known = "issue_date" in policies.columns.batch.frame
+        return np.where(np.isnan(issued), np.nan, calendar.year_of(np.nan_to_num(issued))) if known else None
+    if name not in schema.NUMBERS:
+        return None
+    if name.startswith("age_") and int(name[-1]) <= policies.contract.lives:
+        return ages.issue_age(policies, int(name[-1]))
+    if name in schema.IN_MONTHS.values():
+        return np.rint(12 * policies.number(name.removesuffix("_months")))
+    return policies.number(name)
+
+
+def _no_such_column(policies: Policies, name: str, reader: str) -> ValuationError:
+    batch = policies.columns.batch
+    return ValuationError(
+        f"{batch.source}: the column '{name}' is missing, and {reader} of the product"
+        f" {policies.contract.product.name} needs it; {suggestion(name, batch.frame.columns)}"
+    )
 
 
 def _formula(policies: Policies, quantity: FromRow) -> Formula | None:

@@ -11,7 +11,7 @@ from portfolios.columns.vocabulary import CONTINUOUS
 from valuation.contracts.legs import DEATH, ProductLeg
 from valuation.contracts.products import CAN_PAY, Product
 from valuation.contracts.quantities import DEFERRAL, TERM, Time
-from valuation.contracts.status import Happening, Status, always, parse_status
+from valuation.contracts.status import Happening, Status, always, parse_status, words_in
 
 _DEATH_TIMINGS = {
     "end_of_year": When.END_OF_YEAR_OF_DEATH,
@@ -124,7 +124,7 @@ def make_contract(shape: Shape, death_benefit: str, fractional: str) -> Contract
         except ValueError as error:
             raise SenselessContract(column, str(error)) from None
 
-    status = parse(product.status or shape.status or "1", "product" if product.status else "status", {})
+    status = parse(product.status or shape.status or "joint", "product" if product.status else "status", {})
     given, names = parse(shape.status, "status", {}) if shape.status else status, {"status": status}
     woolhouse = fractional == "woolhouse"
     death = Timing(_DEATH_TIMINGS[death_benefit])
@@ -174,7 +174,9 @@ def _checked_product(shape: Shape) -> Product:
         raise SenselessContract(
             "product", f"needs at least {product.least_lives} lives, but the policy has {lives}"
         )
-    if not (product.status or shape.status or lives == 1):
+    texts = (shape.premium_status or product.premium_status, product.continues_if or "")
+    needs_status = any("status" in words_in(text) for text in (*texts, *(leg.status for leg in product.legs)))
+    if needs_status and not (product.status or shape.status or lives == 1):
         raise SenselessContract("status", "is required with two or more lives")
     return product
 

@@ -67,10 +67,13 @@ class ProductLeg:
         return [quantity for quantity in written if isinstance(quantity, FromRow)]
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it pays just its amount."""
+    def pays_just_sum_assured(self) -> bool:
         extras = self.table or self.at_least_premiums or self.every
-        return self.change == "level" and self.times == 1 and not extras
+        return self.column == "sum_assured" and self.change == "level" and self.times == 1 and not extras
+
+    @property
+    def rests_on_sum_assured(self) -> bool:
+        return isinstance(self.amount, FromRow) and "sum_assured" in self.amount.likely_columns
 
 
 class _LegKeys(msgspec.Struct):
@@ -104,7 +107,7 @@ def read_leg(data: object, lives: int | None, known: Known, where: str) -> Produ
     check_status(status, lives, known, f"{where}.status", "status")
     amount = read_quantity(keys.amount, f"{where}.amount")
     column = amount.column if isinstance(amount, FromRow) and amount.looks_like_a_heading else None
-    if column in schema.COLUMNS and column not in (*schema.AMOUNTS, *schema.NEWER):
+    if column in schema.COLUMNS and column not in (*schema.AMOUNTS, "gross_premium", *schema.NEWER):
         raise ValuationError(f"{where}.amount: '{keys.amount}' is not a column of amounts")
     refund = column == REFUND
     _check_extras(keys, refund, known, where)

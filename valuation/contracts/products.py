@@ -3,7 +3,7 @@
 import functools
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import resources
 from typing import Annotated, Any, Literal
 
@@ -18,6 +18,7 @@ from valuation.keys import read_section
 MAX_LEGS = 32
 NO_SURRENDER = "none"
 CAN_PAY = "can_pay"  # as a premium status: while some benefit can still be paid
+LAW_NEEDS = "needs legs that all pay sum_assured, on death or maturity"
 
 _REPLACEABLE = ("contingent",)  # a basis may have had a product of this name before it was built in
 
@@ -36,7 +37,7 @@ class Product:
     single_premium: bool
     continues_if: str | None
     guarantee: bool
-    nonforfeiture: bool
+    nonforfeiture: bool  # perhaps only because it is like another product, whose legs it has replaced
     surrender: str | None  # a table's name, or NO_SURRENDER
     known: Known
 
@@ -78,8 +79,13 @@ class Product:
     @property
     def suits_the_law(self) -> bool:
         """Whether the nonforfeiture laws' formulas can be applied to it."""
-        lump_sums = all(leg.pays != "annuity" and leg.column == "sum_assured" for leg in self.legs)
+        lump_sums = all(leg.pays != "annuity" and leg.rests_on_sum_assured for leg in self.legs)
         return lump_sums and not self.continues_if
+
+    @property
+    def follows_the_law(self) -> bool:
+        """Unless `nonforfeiture.products` says otherwise."""
+        return self.nonforfeiture and self.suits_the_law
 
     @functools.cached_property
     def riders(self) -> frozenset[ProductLeg]:
@@ -121,10 +127,15 @@ def read_products(definitions: Mapping[str, object], known: Known) -> dict[str, 
         if name.lower() in own or (name.lower() in _built_in_keys() and name.lower() not in _REPLACEABLE):
             raise ValuationError(f"products.{name}: there is already a product of that name")
         own[name.lower()] = keys
-    return built_in_products(known) | {
-        name: _read_product(name, _with_likeness(name, own), known, inherits_law=_inherits_law(keys))
-        for name, keys in own.items()
-    }
+    return built_in_products(known) | {name: _read_own_product(name, own, known) for name in own}
+
+
+def _read_own_product(name: str, own: Mapping[str, object], known: Known) -> Product:
+    product, keys = _read_product(name, _with_likeness(name, own), known), own[name]
+    asks_for_law = isinstance(keys, Mapping) and keys.get("nonforfeiture")
+    if asks_for_law and not (product.suits_the_law or product.surrender):
+        raise ValuationError(f"products.{name}: nonforfeiture {LAW_NEEDS}")
+    return product
 
 
 def _with_likeness(name: str, own: Mapping[str, object], followed: tuple[str, ...] = ()) -> object:
@@ -145,11 +156,7 @@ def _with_likeness(name: str, own: Mapping[str, object], followed: tuple[str, ..
     return {**inherited, **keys} if isinstance(inherited, Mapping) else keys
 
 
-def _inherits_law(keys: object) -> bool:
-    return isinstance(keys, Mapping) and "nonforfeiture" not in keys
-
-
-def _read_product(name: str, data: object, known: Known, *, inherits_law: bool = False) -> Product:
+def _read_product(name: str, data: object, known: Known) -> Product:
     where = f"products.{name}"
     check_name(name, where)
     keys = read_section(_ProductKeys, data, where)
@@ -168,7 +175,7 @@ def _read_product(name: str, data: object, known: Known, *, inherits_law: bool =
     if premium_term == Time():
         raise ValuationError(f'{where}.premium_term must be at least 1 month, or "single"')
     _check_legs_together(keys, legs, where)
-    product = Product(
+    return Product(
         name=name,
         legs=legs,
         lives=keys.lives,
@@ -185,11 +192,6 @@ def _read_product(name: str, data: object, known: Known, *, inherits_law: bool =
         surrender=keys.surrender,
         known=known,
     )
-    if not product.nonforfeiture or product.suits_the_law:
-        return product
-    if inherits_law:
-        return replace(product, nonforfeiture=False)
-    raise ValuationError(f"{where}: nonforfeiture needs legs that all pay sum_assured, on death or maturity")
 
 
 def _check_legs_together(keys: _ProductKeys, legs: tuple[ProductLeg, ...], where: str) -> None:

@@ -11,6 +11,11 @@ from portfolios.errors import ValuationError
 _TIME_COLUMNS = ("term", "deferral")
 MONTH_SLACK = 0.001  # of a month, so that 2.5833 years are 31 months
 
+_NAME = re.compile(r"[^\W\d]\w*")
+_HYPHENATED = re.compile(r"\w+(-\w+)+")
+_ARITHMETIC = re.compile(r"\*|\s[-+/]\s|[-+/(]\s*$|\w\(.*,|\(\s*(sum_assured|annuity)\b")
+_PROSE = re.compile(r"[A-Z]|[a-z] +[a-z]")
+
 
 class FromRow(NamedTuple):
     """Text that is a column's heading or a formula. Where it reads as both, the file's columns decide."""
@@ -18,10 +23,15 @@ class FromRow(NamedTuple):
     text: str
     column: str | None
     formula: Formula | None
+    fault: str | None = None  # why it is no formula, though it looks like one; then it has to be a heading
 
     @property
     def looks_like_a_heading(self) -> bool:
-        return self.formula is None or not re.search(r"[*/+(,]|\s-|-\s", self.text)
+        """Such as "UP-Dasar", which SQL reads as a difference."""
+        if self.formula is None:
+            return True
+        names_ours = any(name in schema.COLUMNS for name in self.formula.columns)
+        return not (names_ours or re.search(r"[*/+(,]|\s-|-\s", self.text))
 
     @property
     def likely_columns(self) -> tuple[str, ...]:
@@ -57,15 +67,23 @@ def read_quantity(given: float | str, where: str) -> Quantity:
     if not isinstance(given, str):
         return float(given)
     column = schema.column_name(given)
-    if re.fullmatch(r"\s*[^\W\d]\w*\s*", given):
+    is_ours = column in schema.COLUMNS
+    if _NAME.fullmatch(given.strip()) or (is_ours and _HYPHENATED.fullmatch(given.strip())):
         return FromRow(given, column, None)
     try:
-        return FromRow(given, column or None, parse_formula(given))
+        formula = parse_formula(given)
     except FormulaError as error:
-        # A heading such as "Benefit (Rp)" is no formula, but one with arithmetic in it was meant to be.
-        if not column or re.search(r"\*|\s[-+/]\s|[-+/(]\s*$|\w\(.*,", given):
-            raise ValuationError(f"{where}: the formula '{given}' {error}") from None
+        fault = f"{where}: the formula '{given}' {error}"
+    else:
+        if "premiums" in formula.columns and column != "premiums" and "*" in given:
+            hint = 'write amount = "premiums" with times = ..., or use at_least_premiums'
+            raise ValuationError(f"{where}: premiums cannot stand in a formula; {hint}")
+        return FromRow(given, column or None, formula)
+    if column and not _ARITHMETIC.search(given):  # a heading such as "Benefit (Rp)"
         return FromRow(given, column, None)
+    if not column or is_ours or not _PROSE.search(given):
+        raise ValuationError(fault)
+    return FromRow(given, column, None, fault)  # perhaps a heading such as "Sum Assured - Rider"
 
 
 def read_time(given: float | str, where: str) -> Time:

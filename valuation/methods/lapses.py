@@ -39,11 +39,10 @@ def lapses_of(valued: Valued, cover: Cover, since: Column, needed: Column) -> La
     interval = np.where(monthly, between_premiums, 12.0)[()]
     if product.surrender != NO_SURRENDER:
         unsettled = chosen_values([any(table.rates) and not table.forfeit for table in tables], case) > 0
-        remedy = (
-            "add [nonforfeiture], or " if product.nonforfeiture and not policies.basis.nonforfeiture else ""
-        )
+        lacks_law = product.follows_the_law and not policies.basis.nonforfeiture
+        remedy = "add [nonforfeiture], or " if lacks_law else ""
         reason = f"has no surrender value to pay on a lapse: {remedy}give its lapses forfeit = true"
-        policies.reject(unsettled & (premium.stop * 12 > interval + 0.5), "product", reason)
+        policies.reject(needed & unsettled & (premium.stop * 12 > interval + 0.5), "product", reason)
     return Lapses(*rates, interval, (Window(cover.premium.status.table, 0.0, premium.stop),))
 
 

@@ -101,7 +101,8 @@ def _extended_cover(
     kinds = [leg.pays for leg in product.legs]
     if sorted(kinds) not in (["death"], ["death", "maturity"]) or len({leg.stop for leg in product.legs}) > 1:
         return {}
-    if any(not leg.is_plain or (leg.pays == "death" and leg.start != Time()) for leg in product.legs):
+    starts_later = any(leg.pays == "death" and leg.start != Time() for leg in product.legs)
+    if starts_later or not all(leg.pays_just_sum_assured for leg in product.legs):
         return {}
     death = cover.benefits[kinds.index("death")]
     cost = total([death], pricing.at_duration[kinds.index("death")][None], 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.inputs import Cohort, Column, Floats, Stress
 from kernels.values import chances_at
 from valuation.binding import deaths, lives, standing
-from valuation.binding.cohorts import lifetime, may_hide_deaths
+from valuation.binding.cohorts import may_hide_deaths
 from valuation.binding.cover import Cover
 from valuation.binding.policies import Policies
 from valuation.binding.state import EXITED, EXPIRED, IN_FORCE, TERMINATED, in_force, states
@@ -26,8 +26,10 @@ def situation(
         unsure = may_hide_deaths(policies, people) & (duration > 0) & ~exited
         chances = _unreported(cover, cohort)
         total = chances.sum(axis=0)
-        too_old = unsure & (state == IN_FORCE) & (duration >= lifetime(cohort))
-        policies.reject(too_old, "alive_1", "is alive, as is every life, at an age past the end of its table")
+        impossible = unsure & (state == IN_FORCE) & (total == 0)
+        for number, life in enumerate(cohort.lives, 1):
+            reason = "is alive at an age past the end of its table, and the policy cannot go on without it"
+            policies.reject(impossible & (duration >= life.last_year + 1), f"alive_{number}", reason)
         policies.settle()
         averaged = unsure & (total > 0)
         known = np.arange(cohort.states)[:, None] == cohort.state

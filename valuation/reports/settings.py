@@ -5,6 +5,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 _RUN_KEYS = ("book", "valuation_date", "engine_version")
+# An older manifest lacks these keys, and its run was valued as under their defaults.
+_LATER_DEFAULTS: dict[str, object] = {
+    "new_business": "excluded",
+    "unreported_deaths": False,
+    "maintenance": 0.0,
+    "commission": [],
+    "inflation_from": "issue",
+    "timing": "anniversary",
+    "events": 1.0,
+}
 
 
 class Change(NamedTuple):
@@ -15,15 +25,20 @@ class Change(NamedTuple):
 
 def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[Change]:
     """Between two manifests. Values are compared whole, never as they are abbreviated for display."""
-    before, after = (
-        dict(_leaves({**{key: manifest[key] for key in _RUN_KEYS}, **manifest["basis"]}, ()))
-        for manifest in (old, new)
-    )
-    return [
-        Change(".".join(path), *(_text(side[path]) if path in side else None for side in (before, after)))
-        for path in before | after
-        if before.get(path) != after.get(path)
-    ]
+    before, after = _settings(old), _settings(new)
+    changed = []
+    for path in before | after:
+        default = _LATER_DEFAULTS.get(path[-1])
+        if before.get(path, default) != after.get(path, default):
+            texts = (_text(side[path]) if path in side else None for side in (before, after))
+            changed.append(Change(".".join(path), *texts))
+    return changed
+
+
+def _settings(manifest: Mapping[str, Any]) -> dict[tuple[str, ...], object]:
+    basis = manifest["basis"]
+    settings = {key: manifest[key] for key in _RUN_KEYS} | basis
+    return dict(_leaves(settings | {"gross_floor": basis.get("gross_floor", basis.get("floor"))}, ()))
 
 
 def basis_lines(basis: Mapping[str, Any]) -> list[tuple[str, str]]:
