@@ -8,7 +8,7 @@ from kernels.inlining import inline_step
 from kernels.inputs import Floats, Stress
 from kernels.lanes import fma, load, splat, store
 from kernels.packing import column
-from kernels.projection import amounts, cash, chances, couples, decrements, discounts
+from kernels.projection import amounts, cash, chances, couples, decrements, discounts, rolled_discounts
 from kernels.projection.clock import Clock, clock_of, fill_span, starts_year
 from kernels.projection.formulas import NONE, Kind
 from kernels.projection.records import Discounts, Inputs, Outputs, Record, Records
@@ -77,6 +77,8 @@ def evaluate(
                 chances.fill_surrender_value(inputs, formula, clock, sheet)
             elif kind == Kind.WHERE_PAID.value:
                 amounts.fill_where_paid(formula, clock, sheet, extents)
+            elif len(discounting.rows_past) and kind in (Kind.DISCOUNT.value, Kind.DISCOUNT_WITHIN.value):
+                rolled_discounts.fill_rolled_discount(discounting, formula, clock, sheet)
             elif kind == Kind.DISCOUNT.value:
                 discounts.fill_discount(discounting, formula, clock, sheet)
             elif kind == Kind.DISCOUNT_WITHIN.value:

@@ -75,13 +75,24 @@ def pack_inputs(
 
 
 def pack_discounts(discounts: Sequence[Discount], policies: NDArray[np.intp], months: int) -> Discounts:
-    forces = lane_array(len(discounts), len(policies) // lane_array().size)
-    for lanes, discount in zip(forces, discounts, strict=True):
-        lanes.reshape(-1)[:] = discount.force.take(policies) if np.ndim(discount.force) else discount.force
+    forces = _in_lanes([discount.force for discount in discounts], policies)
+    past = [discount.years_past for discount in discounts]
+    rolled = any(years is not None for years in past)
+    rows_past = [0.0 if years is None else years * (12 / months) for years in past] if rolled else []
     curves = [_NOTHING if discount.curve is None else discount.curve[::months] for discount in discounts]
     length = max(_changing_part(curve) for curve in curves)
     stacked = np.array([curve.take(np.arange(length), mode="clip") for curve in curves])
-    return Discounts(forces, stacked, np.exp(stacked * (-months / 12)))
+    growth = np.cumsum(np.pad(stacked, ((0, 0), (1, 0))) * (months / 12), axis=1).reshape(-1)
+    return Discounts(
+        forces, stacked, np.exp(stacked * (-months / 12)), _in_lanes(rows_past, policies), growth
+    )
+
+
+def _in_lanes(columns: Sequence[Column], policies: NDArray[np.intp]) -> Floats:
+    packed = lane_array(len(columns), len(policies) // lane_array().size)
+    for lanes, column in zip(packed, columns, strict=True):
+        lanes.reshape(-1)[:] = column.take(policies) if np.ndim(column) else column
+    return packed
 
 
 def is_yearly(curve: Floats | None) -> bool:

@@ -60,3 +60,4 @@ class Discount(NamedTuple):
 
     force: Column = 0.0
     curve: Floats | None = None  # the last month's continues
+    years_past: Column | None = None  # the curve's months count from so long before the valuation instead

@@ -54,6 +54,8 @@ class Discounts(NamedTuple):
     forces: Floats  # lanes by discount and block
     curves: Floats  # by discount and row from the valuation; the last continues
     factors: Floats  # what each of those discounts a row by
+    rows_past: Floats  # lanes by discount and block: of a curve that began earlier. Empty if none did
+    growth: Floats  # the curves' running totals from 0, end to end
 
 
 class Outputs(NamedTuple):

@@ -28,12 +28,17 @@ class Cost(NamedTuple):
     only_with: tuple[Flow, ...] = ()  # it is spent only when one of these pays
 
 
-def expense_legs(policies: Policies, cover: Cover, duration: Column | None) -> list[Cost]:
-    """Without a duration, as for solving a premium, costs that are stated at a date are taken as at issue."""
+def expense_legs(
+    policies: Policies, cover: Cover, duration: Column | None, today: datetime.date | None = None
+) -> list[Cost]:
+    """Without a duration, as for solving a premium, costs that are stated at a date are taken as at issue.
+
+    `today` is the date of that duration, if it is not the valuation's.
+    """
     cases = policies.basis.expenses
     if cases is None:
         return []
-    rates = _Rates(policies, cases.assumptions, choose(policies, cases), duration)
+    rates = _Rates(cases.assumptions, choose(policies, cases), duration, today or policies.request.date)
     costs = list(rates.premium_shares(cover.premiums_due.leg))
     for status, start, stop, gated in stretches_in_force(cover):
         yearly = Leg(joint_terms(status), ON_ANNIVERSARY, start, stop, gated=gated, with_premiums=True)
@@ -51,9 +56,9 @@ class _Rates:
     """Each policy's case of the expenses."""
 
     def __init__(
-        self, policies: Policies, cases: tuple[Expenses, ...], case: Column, duration: Column | None
+        self, cases: tuple[Expenses, ...], case: Column, duration: Column | None, today: datetime.date | None
     ) -> None:
-        self._today, self._cases, self._case, self._duration = policies.request.date, cases, case, duration
+        self._today, self._cases, self._case, self._duration = today, cases, case, duration
 
     def has(self, key: str) -> bool:
         return any(getattr(expenses, key) for expenses in self._cases)
