@@ -1,7 +1,7 @@
 """Value one batch. Every way of running the engine calls `value_batch`."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from valuation.contracts.contract import Contract
 from valuation.engine.figures import BatchFigures, RowGroups
 from valuation.methods import gross, nonforfeiture, sensitivities
 from valuation.methods.net import Valued, value_group
+
+Result = TypeVar("Result")
 
 NET_COLUMNS = ("single_premium", "annual_premium", "pv_benefits", "pv_premiums", "reserve")
 LEADING_COLUMNS = ("policy_id", "valuation_date", "product", "count")
@@ -69,7 +71,7 @@ def value_batch(
         name: np.empty(size) for name in (*figure_columns(request), *shocks * request.sensitivities)
     }
     in_groups = Sorted(columns, ordering)
-    for workings in _valued_groups(in_groups, contracts, request, cash_totals):
+    for workings in each_group(in_groups, contracts, request, lambda group: _workings(group, cash_totals)):
         valued, places = workings.net, workings.net.policies.places
         product[places], state[places] = products.index(valued.policies.contract.product.name), valued.state
         living, everyone = lives.living(valued.people), (1 << len(valued.people)) - 1
@@ -111,9 +113,13 @@ def value_batch(
     )
 
 
-def _valued_groups(
-    batch: Sorted, contracts: list[tuple[Contract, range]], request: Request, cash_totals: CashTotals | None
-) -> Iterator[Workings]:
+def each_group(
+    batch: Sorted,
+    contracts: list[tuple[Contract, range]],
+    request: Request,
+    work: Callable[[Policies], Result],
+) -> Iterator[Result]:
+    """Where the work rejects some of a group's rows, it starts again on the others."""
     for contract, places in contracts:
         limit = _most_rows(contract, request)
         for start in places[::limit]:
@@ -121,12 +127,12 @@ def _valued_groups(
             policies = Policies(batch, span, contract, request)
             while policies.size:
                 try:
-                    workings = _workings(policies, cash_totals)
+                    result = work(policies)
                 except RowsRejected:
                     remaining = start + np.flatnonzero(~batch.columns.batch.rejected[batch.rows(span)])
                     policies = Policies(batch, remaining, contract, request)
                 else:
-                    yield workings
+                    yield result
                     break
 
 
