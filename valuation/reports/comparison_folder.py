@@ -7,9 +7,9 @@ import polars as pl
 
 from portfolios.storage.publishing import ENGINE, check_replaceable, files_under, publishing
 from portfolios.writing.tables import write_table
-from valuation.reports.matching import PARTS
+from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement, compare
-from valuation.reports.rounding import in_floats
+from valuation.movement.rounding import in_floats
 from valuation.reports.settings import Change
 from valuation.reports.writing import local
 from valuation.runs.run_folder import StoredRun

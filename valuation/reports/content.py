@@ -10,10 +10,10 @@ import polars as pl
 from valuation.reports import charts
 from valuation.reports.flows import cashflows_by, flow_names
 from valuation.reports.group_totals import group_label, totals_by_group
-from valuation.reports.matching import PARTS
+from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import parts_table
-from valuation.reports.reading import blocks
+from valuation.runs.stored_tables import blocks
 from valuation.reports.spread import spread
 from valuation.reports.wording import Table, count, heading, money, percent
 from valuation.runs.run_folder import StoredRun

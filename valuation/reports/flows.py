@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from valuation.reports.reading import blocks
+from valuation.runs.stored_tables import blocks
 from valuation.runs.run_folder import StoredRun
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from valuation.reports.reading import whole_table
+from valuation.runs.stored_tables import whole_table
 from valuation.reports.wording import printable
 from valuation.runs.run_folder import StoredRun
 

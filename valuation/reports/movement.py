@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from valuation.reports import rounding
-from valuation.reports.matching import PARTS, pairs
-from valuation.reports.reading import Sums, blocks, check_total
+from valuation.movement import rounding
+from valuation.movement.matching import PARTS, pairs
+from valuation.runs.stored_tables import Sums, blocks, check_total
 from valuation.reports.settings import Change, changes
 from valuation.runs.run_folder import StoredRun
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from valuation.reports.matching import PARTS
+from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.wording import Table, from_cents, heading, money, printable
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from valuation.reports.reading import Sums, blocks, check_total
+from valuation.runs.stored_tables import Sums, blocks, check_total
 from valuation.reports.wording import short
 from valuation.runs.run_folder import StoredRun
 

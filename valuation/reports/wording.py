@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from valuation.reports.rounding import cents
+from valuation.movement.rounding import cents
 
 
 class Table(NamedTuple):

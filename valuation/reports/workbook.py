@@ -9,10 +9,10 @@ import polars as pl
 from valuation.reports import content
 from valuation.reports.basis_wording import basis_table
 from valuation.reports.flows import cashflows_by
-from valuation.reports.matching import PARTS
+from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import changes_table
-from valuation.reports.reading import blocks, whole_table
+from valuation.runs.stored_tables import blocks, whole_table
 from valuation.reports.spreadsheet import MOST_ROWS, Spreadsheet
 from valuation.reports.wording import Table, heading, run_name
 from valuation.runs.run_folder import StoredRun

@@ -23,12 +23,23 @@ from valuation.runs.run_folder import StoredRun
 
 ARCHIVE = "archive"
 PORTFOLIO = f"{ARCHIVE}/portfolio"
+AS_WRITTEN = "_as_written"
 
 
 def checked_rows(batch: Batch, basis: Assumptions) -> pl.DataFrame:
     """The rows that were valued."""
     rows = plain_rows(batch, basis)
+    rows = rows.with_columns(
+        column.alias(column.name + AS_WRITTEN) for column in batch.kept if _was_reworded(column, rows)
+    )
     return rows.filter(~batch.rejected) if batch.any_rejected else rows
+
+
+def _was_reworded(kept: pl.Series, rows: pl.DataFrame) -> bool:
+    """As when a letter is spelled out. The run's groups keep the file's own word."""
+    if kept.name not in (*schema.WORDS, *schema.FLAGS) or kept.name not in rows.columns:
+        return False
+    return not kept.cast(pl.String).equals(rows[kept.name].cast(pl.String))
 
 
 def plain_rows(batch: Batch, basis: Assumptions) -> pl.DataFrame:

@@ -87,12 +87,12 @@ def _product_numbers(batch: Batch, request: Request) -> Cells:
 
 def _column(batch: Batch, name: str, date: datetime.date | None) -> pl.Series:
     if name == ISSUE_YEAR and name not in batch.kept.columns:
-        return _issue_years(batch.frame, date)
+        return issue_years(batch.frame, date)
     column = batch.kept[name]
     return column.set(column == 0, 0.0) if column.dtype.is_float() else column  # so that none is -0.0
 
 
-def _issue_years(rows: pl.DataFrame, date: datetime.date | None) -> pl.Series:
+def issue_years(rows: pl.DataFrame, date: datetime.date | None) -> pl.Series:
     """From the issue date, or else from the duration, counted back from the valuation date."""
     years = [pl.repeat(None, pl.len(), dtype=pl.Int64)]
     if "issue_date" in rows.columns:

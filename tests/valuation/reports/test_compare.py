@@ -15,8 +15,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.support import ENDOWMENT, ROOT, TMI, command, frame, manifest, run, table
-from valuation.reports import comparison_folder, matching, reading, rounding
-from valuation.reports.matching import PARTS
+from valuation.movement import matching, rounding
+from valuation.reports import comparison_folder
+from valuation.runs import stored_tables
+from valuation.movement.matching import PARTS
 
 COUPLE = ENDOWMENT | {"age_2": 38, "sex_2": "F", "status": "last_survivor"}
 BAD = ENDOWMENT | {"sum_assured": -1.0}
@@ -136,7 +138,7 @@ def test_shares_change_nothing_and_movers_are_the_largest(compared, tmp_path, ca
     whole = compared(old, [*new[:190], BAD, BAD])
     printed = capsys.readouterr().out
     monkeypatch.setattr(matching, "SHARE_ROWS", 3)  # so few that some shares are empty
-    monkeypatch.setattr(reading, "BLOCK_ROWS", 64)
+    monkeypatch.setattr(stored_tables, "BLOCK_ROWS", 64)
     assert again(tmp_path, tmp_path / "split") == 0
     assert len(list((tmp_path / "split/policies").iterdir())) > 50
     assert capsys.readouterr().out.partition("Wrote")[0] == printed.partition("Wrote")[0]

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import polars as pl
 
-from valuation.reports.reading import blocks
+from valuation.runs.stored_tables import blocks
+from valuation.movement.shares import Shares, id_type, rejected_ids
 from valuation.runs.run_folder import StoredRun
 
 PARTS = {
@@ -21,35 +22,6 @@ PART = pl.Enum(list(PARTS))
 SHARE_ROWS = 1 << 18
 
 
-class _Shares:
-    """One table on disk, split by a hash of the id."""
-
-    def __init__(self, stem: Path, schema: dict[str, pl.DataType], shares: int) -> None:
-        self.empty = pl.DataFrame(schema=schema)
-        self._stem, self._shares = stem, shares
-        self._lengths: dict[int, list[int]] = defaultdict(list)
-
-    def add(self, block: pl.DataFrame) -> None:
-        block = block.cast(self.empty.schema).with_columns(share=pl.col("policy_id").hash() % self._shares)
-        for (share,), rows in block.partition_by("share", as_dict=True, include_key=False).items():
-            # Appended to one file a share, so that the number of files does not grow with the blocks too.
-            encoded = io.BytesIO()
-            rows.write_ipc_stream(encoded, compression="lz4", compat_level=pl.CompatLevel.oldest())
-            with self._path(share).open("ab") as file:
-                self._lengths[share].append(file.write(encoded.getbuffer()))
-
-    def take(self, share: int) -> pl.DataFrame:
-        if share not in self._lengths:
-            return self.empty
-        with self._path(share).open("rb") as file:
-            parts = [pl.read_ipc_stream(file.read(length)) for length in self._lengths.pop(share)]
-        self._path(share).unlink()
-        return pl.concat(parts).rechunk()
-
-    def _path(self, share: int) -> Path:
-        return Path(f"{self._stem}-{share}")
-
-
 class _Side:
     """What the comparison needs of one run."""
 
@@ -61,15 +33,14 @@ class _Side:
         wanted: dict[str, dict[str, pl.DataType]] = {
             "policies": {"policy_id": key, "product": text, "state": text, **numbers},
             "survivors": {"policy_id": key, "alive": text},
-            "rejects": {"policy_id": key},
         }
         self._tables = {
-            table: _Shares(scratch / f"{name}-{table}", schema, shares) for table, schema in wanted.items()
+            table: Shares(scratch / f"{name}-{table}", schema, shares) for table, schema in wanted.items()
         }
         for table, schema in wanted.items():
             for block in blocks(run, table, list(schema)):
-                # One id may be rejected millions of times, and all of them would land in one share.
-                self._tables[table].add(block.drop_nulls().unique() if table == "rejects" else block)
+                self._tables[table].add(block)
+        self._rejected = rejected_ids(run, key, scratch / f"{name}-rejects", shares)
 
     def policies(self, share: int) -> pl.DataFrame:
         return (
@@ -82,13 +53,12 @@ class _Side:
         )
 
     def rejected(self, share: int) -> pl.Expr:
-        return pl.col("policy_id").is_in(self._tables["rejects"].take(share)["policy_id"].implode())
+        return pl.col("policy_id").is_in(self._rejected.take(share)["policy_id"].implode())
 
 
 def pairs(old: StoredRun, new: StoredRun, figures: Sequence[str], scratch: Path) -> Iterator[pl.DataFrame]:
     """A row for each policy that either run valued. A run's columns are null where it did not."""
-    integers = all(run.scan("policies").collect_schema()["policy_id"].is_integer() for run in (old, new))
-    key = pl.Int64() if integers else pl.String()
+    key = id_type(old, new)
     shares = max(run.manifest["rows"]["read"] for run in (old, new)) // SHARE_ROWS + 1
     before = _Side("old", old, key, figures, scratch, shares)
     after = _Side("new", new, key, figures, scratch, shares)

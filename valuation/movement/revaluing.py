@@ -1,0 +1,105 @@
+"""Value archived rows again, before floors: at the old date with what was expected, or at the new one."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from kernels.inputs import MAX_YEARS, Column, Floats
+from portfolios.reading.frames import FrameSource
+from portfolios.rows.decoding import Decoded
+from valuation.binding import calendar, timeline
+from valuation.binding.grouping import groups
+from valuation.binding.policies import Policies, Request, Sorted
+from valuation.binding.truths import some
+from valuation.engine.batch import each_group
+from valuation.methods.expenses import expense_legs
+from valuation.methods.gross import gross_of
+from valuation.methods.net import Valued, value_group
+from valuation.methods.roll_forward import Reserve, roll_forward
+
+NET, GROSS = "reserve", "gross_reserve"
+STATE = "state"  # who is alive, and which events have not happened
+
+Found = dict[str | tuple[str, str], Column]
+Figures = dict[str | tuple[str, str], Floats]
+"""By reserve, or by reserve and figure. NaN on a row that the basis cannot value."""
+
+
+class OtherDate(NamedTuple):
+    """The date of the other run, as seen from some rows."""
+
+    day: datetime.date | None
+    years_ahead: Floats  # by row; NaN where that follows from its issue date
+
+    def duration(self, valued: Valued) -> Column:
+        policies = valued.policies
+        duration = valued.duration + policies.take(self.years_ahead)
+        if self.day and some(dated := np.isnan(duration)):
+            by_dates = timeline.years_since_issue(policies, calendar.day_number(self.day))
+            duration = np.where(dated, by_dates, duration)
+        return timeline.to_near_months(duration)
+
+
+def opening_figures(rows: pl.DataFrame, request: Request, later: OtherDate) -> Figures:
+    """Each reserve, with `floored`, `held`, and the fields of roll_forward's Expected."""
+
+    def work(policies: Policies) -> Found:
+        valued = value_group(policies)
+        reserves = {NET: Reserve.net(valued)}
+        found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
+        if request.gross:
+            reserves[GROSS] = Reserve.gross(gross_of(valued))
+            found[GROSS] = reserves[GROSS].value()
+        duration = np.minimum(later.duration(valued), MAX_YEARS)
+        for name, reserve in reserves.items():
+            floored = np.where(reserve.held, valued.floored(found[name], net=name == NET), 0.0)
+            figures = roll_forward(reserve, found[name], duration)._asdict()
+            figures |= {"floored": floored, "held": reserve.held}
+            found |= {(name, figure): values for figure, values in figures.items()}
+        return found
+
+    return _by_row(rows, request, work)
+
+
+def closing_figures(
+    rows: pl.DataFrame, request: Request, earlier: OtherDate, *, old_curve: bool, old_costs: bool
+) -> Figures:
+    """A curve, or costs, from the old basis count their time from the earlier date."""
+
+    def work(policies: Policies) -> Found:
+        valued = value_group(policies)
+        found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
+        if request.gross:
+            loaded, then = gross_of(valued), earlier.duration(valued)
+            if old_costs:
+                loaded = replace(loaded, costs=expense_legs(policies, valued.cover, then, earlier.day))
+            reserve = Reserve.gross(loaded).on_earlier_curve(valued.duration - then if old_curve else 0.0)
+            found[GROSS] = reserve.value()
+        return found
+
+    return _by_row(rows, request, work)
+
+
+def _net_reserve(valued: Valued) -> Column:
+    figures = valued.figures()
+    return figures["pv_benefits"] - figures["pv_premiums"]
+
+
+def _by_row(rows: pl.DataFrame, request: Request, work: Callable[[Policies], Found]) -> Figures:
+    figures: Figures = defaultdict(lambda: np.full(rows.height, np.nan))
+    if rows.is_empty():
+        return figures
+    # As a column that is kept, `standing` may have a meaning of the user's own.
+    kept = [name for name in rows.columns if name == "standing"]
+    columns = Decoded(FrameSource(rows, "the archive", request.basis.columns(), (), kept).read())
+    ordering, contracts = groups(columns, request)
+    results = each_group(Sorted(columns, ordering), contracts, request, lambda group: (group.rows, work(group)))
+    for places, found in results:
+        for name, values in found.items():
+            figures[name][places] = values
+    return figures
