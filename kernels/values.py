@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels import extended_term, recursion, yearly
 from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, terms_of
-from kernels.projection import Discount, Payment, Projection
+from kernels.projection import Discount, Lapses, Payment, Projection
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
 from kernels.projection.clock import INSTANT
@@ -107,8 +107,15 @@ def years_of_cover(cohort: Cohort, cover: Leg, budget: Column) -> Floats:
     return np.where(able, extended_term.years_of_cover(cohort, cover, budget), years) if able.any() else years
 
 
-def chances_at(cohort: Cohort, time: Column, *, gated: bool = False, stress: Stress = UNSTRESSED) -> Floats:
-    """By state and policy: its chance at a time that is not before the duration, without lapses."""
+def chances_at(
+    cohort: Cohort,
+    time: Column,
+    *,
+    gated: bool = False,
+    stress: Stress = UNSTRESSED,
+    lapses: Lapses | None = None,
+) -> Floats:
+    """By state and policy: its chance at a time that is not before the duration."""
     states = Chain.of(cohort).states
     month = np.floor(time * 12 + INSTANT)
     within = np.where(time * 12 - month < INSTANT, 0.0, time * 12 - month)[()]
@@ -119,7 +126,7 @@ def chances_at(cohort: Cohort, time: Column, *, gated: bool = False, stress: Str
         )
         for state in states
     ]
-    chances: Floats = Projection(cohort, payments, cohort.states, watched=within).values(
+    chances: Floats = Projection(cohort, payments, cohort.states, lapses=lapses, watched=within).values(
         [Discount()], stress
     )[0]
     return chances

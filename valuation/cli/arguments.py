@@ -24,7 +24,7 @@ EXAMPLES = {
         f"run {_INPUTS} --date 2026-12-31 --cashflows --by issue_year --out december",
     ],
     "explain": [f"explain {_INPUTS} --date 2026-12-31 --policy 000104"],
-    "compare": ["compare november december --out movement"],
+    "compare": ["compare november december", "compare november december --steps --out movement"],
     "report": ["report december --previous november", "report december --out december.xlsx"],
     "table": ["table tmi1999 --interest 0.05 --sex M --ages 40"],
     "load": ["load december --to duckdb:///warehouse.duckdb"],
@@ -163,6 +163,11 @@ def parser() -> argparse.ArgumentParser:
     compare = add("compare", "split the movement of the reserve between two runs")
     compare.add_argument("old", metavar="OLD_DIR")
     compare.add_argument("new", metavar="NEW_DIR")
+    compare.add_argument(
+        "--steps",
+        action="store_true",
+        help="also analyse the movement step by step; both runs need --archive",
+    )
     compare.add_argument("--out", metavar="DIR", help="also write the movement as Parquet")
 
     report = add("report", "write a run's report, as one HTML file or an Excel workbook")

@@ -119,9 +119,10 @@ def compare(options: Namespace, _: Log) -> int:
     process.reclaim_interrupts()
     old, new = StoredRun.open(options.old), StoredRun.open(options.new)
     if options.out:
-        show(f"{as_text(write_comparison(old, new, options.out))}\n\nWrote {options.out}")
+        moved = write_comparison(old, new, options.out, steps=options.steps)
+        show(f"{as_text(moved)}\n\nWrote {options.out}")
     else:
-        show(as_text(compare(old, new)))
+        show(as_text(compare(old, new, steps=options.steps)))
     return 0
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.inputs import Column, Leg, Steps, Timing, When, YearTable
-from valuation.basis.gross import ISSUE, Expenses
+from valuation.basis.gross import ISSUE, VALUATION_DATE, Expenses
 from valuation.binding import calendar
 from valuation.binding.cover import Cover
 from valuation.binding.flows import Flow
@@ -29,16 +29,24 @@ class Cost(NamedTuple):
 
 
 def expense_legs(
-    policies: Policies, cover: Cover, duration: Column | None, today: datetime.date | None = None
+    policies: Policies,
+    cover: Cover,
+    duration: Column | None,
+    *,
+    today: datetime.date | None = None,
+    years_past: Column = 0.0,
 ) -> list[Cost]:
     """Without a duration, as for solving a premium, costs that are stated at a date are taken as at issue.
 
-    `today` is the date of that duration, if it is not the valuation's.
+    `today` is the date of that duration, if it is not the valuation's. Costs from "valuation_date" are
+    those of a valuation `years_past` before it.
     """
     cases = policies.basis.expenses
     if cases is None:
         return []
-    rates = _Rates(cases.assumptions, choose(policies, cases), duration, today or policies.request.date)
+    rates = _Rates(
+        cases.assumptions, choose(policies, cases), duration, today or policies.request.date, years_past
+    )
     costs = list(rates.premium_shares(cover.premiums_due.leg))
     for status, start, stop, gated in stretches_in_force(cover):
         yearly = Leg(joint_terms(status), ON_ANNIVERSARY, start, stop, gated=gated, with_premiums=True)
@@ -56,9 +64,15 @@ class _Rates:
     """Each policy's case of the expenses."""
 
     def __init__(
-        self, cases: tuple[Expenses, ...], case: Column, duration: Column | None, today: datetime.date | None
+        self,
+        cases: tuple[Expenses, ...],
+        case: Column,
+        duration: Column | None,
+        today: datetime.date | None,
+        years_past: Column,
     ) -> None:
         self._today, self._cases, self._case, self._duration = today, cases, case, duration
+        self._years_past = years_past
 
     def has(self, key: str) -> bool:
         return any(getattr(expenses, key) for expenses in self._cases)
@@ -99,6 +113,9 @@ class _Rates:
         if self._duration is None:
             return 1.0
         ago = chosen_values([self._years_ago(each.inflation_from) for each in self._cases], self._case)
+        if np.any(self._years_past):
+            undated = [float(each.inflation_from == VALUATION_DATE) for each in self._cases]
+            ago = ago + self._years_past * chosen_values(undated, self._case)
         return np.exp(np.log(self._growth) * (ago - self._duration))
 
     def _years_ago(self, stated: object) -> float:

@@ -21,7 +21,7 @@ from valuation.methods import gross
 from valuation.methods.lapses import are_monthly
 from valuation.methods.net import Valued
 
-PREMIUMS, EXPENSES, BENEFITS = _ITEMS = range(3)
+PREMIUMS, EXPENSES, BENEFITS, _LATER_COSTS = _ITEMS = range(4)
 
 _ROUNDING = 1e-9  # of the policy's amounts and present values
 _UNDISCOUNTED = Discount()
@@ -75,7 +75,9 @@ class Reserve:
     def value(self) -> Column:
         return _reserve(self.project(self.payments, [self.discount])[0])
 
-    def project(self, payments: Sequence[Payment], discounts: Sequence[Discount], items: int = 3) -> Floats:
+    def project(
+        self, payments: Sequence[Payment], discounts: Sequence[Discount], items: int = len(_ITEMS)
+    ) -> Floats:
         """By discount, item and policy."""
         return Projection(
             self.cohort,
@@ -119,8 +121,14 @@ class _Later:
         return ungated + self._past_gate.project(apart, discounts, 2 * len(_ITEMS))[:, len(_ITEMS) :]
 
 
-def roll_forward(today: Reserve, opening: Column, duration: Column) -> Expected:
-    """`opening` is the reserve as the valuation found it, by whatever kernel."""
+def roll_forward(
+    today: Reserve, opening: Column, duration: Column, later_costs: Sequence[Payment] = ()
+) -> Expected:
+    """`opening` is the reserve as the valuation found it, by whatever kernel.
+
+    Costs at a stated date inflate by the calendar, which does not quite keep step with a policy's months.
+    `later_costs` are the expenses as they are measured at the later date. The difference counts as interest.
+    """
     start = today.cohort.duration
     duration = np.where(today.held, np.maximum(duration, start), start)
     moving = duration > start
@@ -140,10 +148,16 @@ def roll_forward(today: Reserve, opening: Column, duration: Column) -> Expected:
     flows, accumulated = plain_today - plain_later, value_today * growth - value_later
     interest = np.where(moving, opening * (growth - 1) - _reserve(accumulated - flows), 0.0)
 
-    (remaining,) = later.project(today.payments, [later.reserve.discount])
+    payments = [*today.payments, *(cost._replace(item=_LATER_COSTS) for cost in later_costs)]
+    (remaining,) = later.project(payments, [later.reserve.discount])
+    if later_costs:
+        interest += remaining[_LATER_COSTS] - remaining[EXPENSES]
+        remaining[EXPENSES] = remaining[_LATER_COSTS]
     closing = np.where(moving, _reserve(remaining), opening)
     shortfall = closing - (opening - _reserve(flows) + interest)
-    sizes = np.abs(remaining).sum(axis=0) + growth * (np.abs(value_today).sum(axis=0) + _amounts(today.valued))
+    sizes = np.abs(remaining).sum(axis=0) + growth * (
+        np.abs(value_today).sum(axis=0) + _amounts(today.valued)
+    )
     tolerance = (_ROUNDING + _error_of_integrals(later.reserve)) * sizes
     return Expected(
         flows[PREMIUMS],

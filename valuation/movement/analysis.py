@@ -48,8 +48,8 @@ def obstacle(old: StoredRun, new: StoredRun) -> str | None:
     """Why the movement between two runs cannot be analysed, and what to do."""
     if lacking := [run.folder for run in (old, new) if not run.manifest.get("archive")]:
         return (
-            f"{' and '.join(dict.fromkeys(lacking))}: the steps need a run's portfolio and basis, which it keeps"
-            " only with --archive; value the portfolio again with --archive"
+            f"{' and '.join(dict.fromkeys(lacking))}: the steps need a run's portfolio and basis, which"
+            " only an archive keeps; value the portfolio again with --archive"
         )
     before, after = (run.manifest["valuation_date"] for run in (old, new))
     if bool(before) != bool(after):
@@ -117,7 +117,10 @@ def _table(groups: pl.DataFrame, exact: dict[str, list[dict[int, Fraction]]]) ->
     table = pl.DataFrame({"step": STEPS}).join(keys.drop("place "), how="cross", maintain_order="left_right")
     for name in (NET, GROSS):
         if name in exact:
-            by_group = [_adding_up([cells.get(place, Fraction()) for cells in exact[name]]) for place in keys["place "]]
+            by_group = [
+                _adding_up([cells.get(place, Fraction()) for cells in exact[name]])
+                for place in keys["place "]
+            ]
             table = table.with_columns(pl.Series(name, np.transpose(by_group).reshape(-1)))
         else:
             table = table.with_columns(pl.lit(None, pl.Float64).alias(name))

@@ -37,14 +37,18 @@ class ArchivedRows:
     ) -> None:
         """`named` are the columns that either basis names."""
         run, scan = archive.run, archive.scan()
-        figures = [name for name in ("reserve", "gross_reserve", "surrender_value") if name in run.manifest["totals"]]
+        figures = [
+            name for name in ("reserve", "gross_reserve", "surrender_value") if name in run.manifest["totals"]
+        ]
         self._rejected = rejected_ids(run, key, Path(f"{stem}-rejects"), shares)
         self._shares: Shares | None = None
-        for number, stored in enumerate(blocks(run, "policies", ["policy_id", "product", "count", "state", *figures])):
+        for number, stored in enumerate(
+            blocks(run, "policies", ["policy_id", "product", "count", "state", *figures])
+        ):
             rows = collected(run, ARCHIVE, scan.slice(number * BLOCK_ROWS, BLOCK_ROWS))
             if not rows["policy_id"].cast(key).equals(stored["policy_id"].cast(key)):
                 raise ValuationError(
-                    f"{run.folder}: the archive's policies are not the run's; the folder has changed since the run"
+                    f"{run.folder}: the archive's policies are not the run's; the folder has changed"
                 )
             groups = [stored["product"], *_groups(rows, archive, by)]
             block = rows.select(

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from valuation.basis.assumptions import Assumptions
-from valuation.basis.gross import ISSUE
+from valuation.basis.gross import VALUATION_DATE
 
 OTHER = "other_basis"
 
@@ -29,13 +29,15 @@ def stages(old: Assumptions, new: Assumptions, *, same_engine: bool) -> tuple[St
     before, after = old.describe(), new.describe()
     changed = {key for key in after if before[key] != after[key] and key not in _NOT_BEFORE_FLOORS}
     # The same figures mean something else when they count from another day.
-    dated_costs = old.expenses and any(case.inflation_from != ISSUE for case in old.expenses.assumptions)
-    if dated_costs:
+    todays_costs = old.expenses and any(
+        case.inflation_from == VALUATION_DATE for case in old.expenses.assumptions
+    )
+    if todays_costs:
         changed.add("expenses")
     if old.curve:
         changed.add("curve")
 
-    stage = first = Stage("", old, bool(dated_costs), bool(old.curve))
+    stage = first = Stage("", old, bool(todays_costs), bool(old.curve))
     changes = []
     for step, keys in _KEYS.items():
         if "dependence" in keys and new.dependence:
@@ -44,7 +46,10 @@ def stages(old: Assumptions, new: Assumptions, *, same_engine: bool) -> tuple[St
             taken = {key: getattr(new, key) for key in keys}
             if "events" in keys:  # the old products may still name one that the new basis lacks
                 taken["events"] = {**old.events, **new.events}
-            old_costs, old_curve = stage.old_costs and "expenses" not in keys, stage.old_curve and "curve" not in keys
+            old_costs, old_curve = (
+                stage.old_costs and "expenses" not in keys,
+                stage.old_curve and "curve" not in keys,
+            )
             stage = Stage(step, replace(stage.basis, **taken), old_costs, old_curve)
             changes.append(stage)
             changed.difference_update(keys)

@@ -1,15 +1,13 @@
 """Pair the policies of two runs, one share of the ids at a time, so that neither run has to fit in memory."""
 
-import io
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from valuation.runs.stored_tables import blocks
 from valuation.movement.shares import Shares, id_type, rejected_ids
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import blocks
 
 PARTS = {
     "new": "New policies",

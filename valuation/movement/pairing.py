@@ -38,7 +38,9 @@ class Partners:
 
 def stated_durations(rows: pl.DataFrame) -> Floats:
     """NaN where the duration follows from the issue date. A row with neither is at issue."""
-    stated = [pl.col(name) / each for name, each in zip(_DURATIONS, (1, 12), strict=True) if name in rows.columns]
+    stated = [
+        pl.col(name) / each for name, each in zip(_DURATIONS, (1, 12), strict=True) if name in rows.columns
+    ]
     undated = pl.col("issue_date").is_null() if "issue_date" in rows.columns else pl.lit(True)
     duration = pl.coalesce(*stated, pl.when(undated).then(0.0)).cast(pl.Float64)
     return rows.with_columns(duration.alias("duration"))["duration"].to_numpy()
@@ -71,7 +73,9 @@ def has_standing(rows: pl.DataFrame, *standings: str) -> Flags:
 
 def aged(rows: pl.DataFrame, durations: Floats, states: Floats) -> pl.DataFrame:
     """Old rows at their later durations. Whoever was alive still is, even if the row foretold a death."""
-    rows = rows.drop("duration_months", strict=False).with_columns(pl.Series("duration", durations, nan_to_null=True))
+    rows = rows.drop("duration_months", strict=False).with_columns(
+        pl.Series("duration", durations, nan_to_null=True)
+    )
     for life in schema.LIVES:
         dead = pl.Series(states.astype(int) >> life - 1 & 1 == 0)
         names = [name for name in (f"{stem}_{life}" for stem in _OF_A_LIFE) if name in rows.columns]

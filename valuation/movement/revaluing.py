@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from kernels.inputs import MAX_YEARS, Column, Floats
+from kernels.projection import Payment
 from portfolios.reading.frames import FrameSource
 from portfolios.rows.decoding import Decoded
 from valuation.binding import calendar, timeline
@@ -20,7 +21,7 @@ from valuation.engine.batch import each_group
 from valuation.methods.expenses import expense_legs
 from valuation.methods.gross import gross_of
 from valuation.methods.net import Valued, value_group
-from valuation.methods.roll_forward import Reserve, roll_forward
+from valuation.methods.roll_forward import EXPENSES, Reserve, roll_forward
 
 NET, GROSS = "reserve", "gross_reserve"
 STATE = "state"  # who is alive, and which events have not happened
@@ -52,13 +53,20 @@ def opening_figures(rows: pl.DataFrame, request: Request, later: OtherDate) -> F
         valued = value_group(policies)
         reserves = {NET: Reserve.net(valued)}
         found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
-        if request.gross:
-            reserves[GROSS] = Reserve.gross(gross_of(valued))
-            found[GROSS] = reserves[GROSS].value()
         duration = np.minimum(later.duration(valued), MAX_YEARS)
+        later_costs: dict[str, list[Payment]] = {NET: [], GROSS: []}
+        if request.gross:
+            loaded = gross_of(valued)
+            reserves[GROSS] = Reserve.gross(loaded)
+            found[GROSS] = reserves[GROSS].value()
+            if request.basis.has_dated_costs:
+                years = duration - valued.duration
+                costs = expense_legs(policies, valued.cover, duration, today=later.day, years_past=years)
+                payments = Reserve.gross(replace(loaded, costs=costs)).payments
+                later_costs[GROSS] = [payment for payment in payments if payment.item == EXPENSES]
         for name, reserve in reserves.items():
             floored = np.where(reserve.held, valued.floored(found[name], net=name == NET), 0.0)
-            figures = roll_forward(reserve, found[name], duration)._asdict()
+            figures = roll_forward(reserve, found[name], duration, later_costs[name])._asdict()
             figures |= {"floored": floored, "held": reserve.held}
             found |= {(name, figure): values for figure, values in figures.items()}
         return found
@@ -75,10 +83,11 @@ def closing_figures(
         valued = value_group(policies)
         found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
         if request.gross:
-            loaded, then = gross_of(valued), earlier.duration(valued)
+            loaded, years = gross_of(valued), valued.duration - earlier.duration(valued)
             if old_costs:
-                loaded = replace(loaded, costs=expense_legs(policies, valued.cover, then, earlier.day))
-            reserve = Reserve.gross(loaded).on_earlier_curve(valued.duration - then if old_curve else 0.0)
+                costs = expense_legs(policies, valued.cover, valued.duration, years_past=years)
+                loaded = replace(loaded, costs=costs)
+            reserve = Reserve.gross(loaded).on_earlier_curve(years if old_curve else 0.0)
             found[GROSS] = reserve.value()
         return found
 
@@ -98,7 +107,9 @@ def _by_row(rows: pl.DataFrame, request: Request, work: Callable[[Policies], Fou
     kept = [name for name in rows.columns if name == "standing"]
     columns = Decoded(FrameSource(rows, "the archive", request.basis.columns(), (), kept).read())
     ordering, contracts = groups(columns, request)
-    results = each_group(Sorted(columns, ordering), contracts, request, lambda group: (group.rows, work(group)))
+    results = each_group(
+        Sorted(columns, ordering), contracts, request, lambda group: (group.rows, work(group))
+    )
     for places, found in results:
         for name, values in found.items():
             figures[name][places] = values

@@ -1,6 +1,5 @@
 """The steps by which the policies of one share lead from their old reserves to their new ones."""
 
-import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +16,15 @@ from valuation.movement import pairing
 from valuation.movement.archived_rows import RunShare
 from valuation.movement.bases import OTHER, Stage
 from valuation.movement.pairing import Flags, Partners
-from valuation.movement.revaluing import GROSS, NET, STATE, Figures, OtherDate, closing_figures, opening_figures
+from valuation.movement.revaluing import (
+    GROSS,
+    NET,
+    STATE,
+    Figures,
+    OtherDate,
+    closing_figures,
+    opening_figures,
+)
 
 STEPS = (
     "opening",
@@ -28,6 +35,7 @@ STEPS = (
 )
 
 _ROUNDING = 1e-9  # of a reserve
+_NEGLIGIBLE = 1e-5  # in money; a reserve near 0 is the difference of far larger values
 
 
 @dataclass(frozen=True)
@@ -88,7 +96,10 @@ class ShareSteps:
 
     def entries(self) -> Iterator[Entry]:
         for reserve in self._close.reserves:
-            for of_old_rows, share, steps in ((True, self._old, self._of_old_rows), (False, self._new, self._of_new_rows)):
+            for of_old_rows, share, steps in (
+                (True, self._old, self._of_old_rows),
+                (False, self._new, self._of_new_rows),
+            ):
                 counts = share.stored["count"].to_numpy()
                 for step, amounts in steps(reserve):
                     yield Entry(reserve, step, of_old_rows, amounts * counts)
@@ -105,7 +116,10 @@ class ShareSteps:
             return np.where(held & chosen, amounts, 0.0)
 
         self._check(reserve, where(held, opening[reserve, "shortfall"]))
-        yield OTHER, self._restatement(np.where(counted, stored, 0.0), where(held, opening[reserve, "floored"]))
+        yield (
+            OTHER,
+            self._restatement(np.where(counted, stored, 0.0), where(held, opening[reserve, "floored"])),
+        )
         yield "floor", where(held, opening[reserve] - opening[reserve, "floored"])
         for step in EXPECTED:
             yield step, where(held, opening[reserve, step])
@@ -116,7 +130,10 @@ class ShareSteps:
         expected_deaths = untouched - expected_lapses - opening[reserve, "closing"]
         died, lapsed, left = self._exits()
         stays = ~(died | lapsed | left)
-        yield "deaths", where(held, expected_deaths) - where(died, untouched) + where(stays, bereaved - untouched)
+        yield (
+            "deaths",
+            where(held, expected_deaths) - where(died, untouched) + where(stays, bereaved - untouched),
+        )
         yield "lapses", where(held, expected_lapses) - where(lapsed, untouched)
         yield "other_exits", where(left, -untouched)
         yield "alterations", where(stays, -bereaved)
@@ -147,13 +164,20 @@ class ShareSteps:
             yield OTHER, self._restatement(value, closing)
 
     def _value(self, stage: Stage, rows: pl.DataFrame, years_ago: Floats) -> Figures:
-        request, earlier = self._close.new._replace(basis=stage.basis), OtherDate(self._close.old.date, -years_ago)
+        request, earlier = (
+            self._close.new._replace(basis=stage.basis),
+            OtherDate(self._close.old.date, -years_ago),
+        )
         return closing_figures(rows, request, earlier, old_curve=stage.old_curve, old_costs=stage.old_costs)
 
     def _borrowed_columns(self) -> pl.DataFrame:
         """An archive has only the columns that its basis names, so the old rows lend the others."""
         old, close = self._old.rows, self._close
-        lacking = set(close.old.basis.columns()) - {*self._new.rows.columns, *schema.COLUMNS, *close.new.basis.columns()}
+        lacking = set(close.old.basis.columns()) - {
+            *self._new.rows.columns,
+            *schema.COLUMNS,
+            *close.new.basis.columns(),
+        }
         return self.predecessors.rows(old.select(name for name in old.columns if name in lacking))
 
     def _exits(self) -> tuple[Flags, Flags, Flags]:
@@ -168,7 +192,9 @@ class ShareSteps:
         close, state = self._close, self._opening[STATE]
         untouched: Figures = {name: self.successors.figures(self._rolled[name]) for name in close.reserves}
         bereaved: Figures = {name: values.copy() for name, values in untouched.items()}
-        read = {*schema.COLUMNS, *close.old.basis.columns()}.intersection([*self._old.rows.columns, *self._new.rows.columns])
+        read = {*schema.COLUMNS, *close.old.basis.columns()}.intersection(
+            [*self._old.rows.columns, *self._new.rows.columns]
+        )
         read -= set(self._new_rows.columns) - set(self._new.rows.columns)
         same = self._follows & (self.successors.figures(self._rolled[STATE]) == state)
         same &= ~pairing.differ(self._old.rows, self._successor_rows, read)
@@ -179,7 +205,10 @@ class ShareSteps:
         rows = pairing.with_fates(rows, self._successor_rows[changed], close.old.basis.event_columns())
         after = self._value(close.rolled, rows, self._years[changed])
         # A life that comes back, or a corrected date of death, is an alteration.
-        was, now = state[changed].astype(int), np.where(np.isnan(after[STATE]), state[changed], after[STATE]).astype(int)
+        was, now = (
+            state[changed].astype(int),
+            np.where(np.isnan(after[STATE]), state[changed], after[STATE]).astype(int),
+        )
         has_lost = (now != was) & (now & ~was == 0)
         for name in close.reserves:
             untouched[name][changed] = np.nan_to_num(before[name])  # nothing, past the end of its table
@@ -191,7 +220,9 @@ class ShareSteps:
         close, stored = self._close, self._new.stored
         figures: Figures = {name: stored[name].to_numpy().copy() for name in close.reserves}
         floor = stored.get_column("surrender_value", default=pl.Series([0.0])).fill_null(0.0)
-        on_floor = {name: ((stored[name] == 0) | (stored[name] == floor)).to_numpy() for name in close.reserves}
+        on_floor = {
+            name: ((stored[name] == 0) | (stored[name] == floor)).to_numpy() for name in close.reserves
+        }
         has_reserve = stored["state"].is_in(["in_force", "not_started"]).to_numpy()
         basis = close.new.basis
         if basis.floor == basis.gross_floor == "none" and basis.reserve_method != "crvm":
@@ -200,20 +231,22 @@ class ShareSteps:
         as_run = Stage(OTHER, basis, old_costs=False, old_curve=False)
         found = self._value(as_run, self._new.rows[rows], self._years_ago[rows])
         for name, values in figures.items():
-            values[rows] = np.where(on_floor[str(name)][rows], np.fmin(found[name], values[rows]), values[rows])
+            values[rows] = np.where(
+                on_floor[str(name)][rows], np.fmin(found[name], values[rows]), values[rows]
+            )
         return figures
 
     def _restatement(self, before: Floats, after: Floats) -> Floats:
         """The difference between two figures that one version of the engine would find equal."""
-        differs = np.abs(after - before) > _ROUNDING * (1 + np.abs(before))
+        differs = np.abs(after - before) > _ROUNDING * np.abs(before) + _NEGLIGIBLE
         self.restated = max(self.restated, int(differs.sum()))
-        return after - before if differs.any() else np.zeros(len(before))
+        return np.where(differs, after - before, 0.0)
 
     def _check(self, reserve: str, shortfall: Floats) -> None:
         if len(wrong := np.flatnonzero(shortfall != 0)):
             policy = printable(str(self._old.rows["policy_id"][int(wrong[0])]))
             raise ValuationError(
                 f"policy {policy}: its expected premiums, expenses, benefits and interest miss its expected"
-                f" closing {reserve} by {shortfall[wrong[0]]:.6g}, so no steps are given; this is a fault of the"
-                " engine, and compare still works without --steps"
+                f" closing {reserve} by {shortfall[wrong[0]]:.6g}, so no steps are given; this is a fault"
+                " of the engine, and compare still works without --steps"
             )

@@ -8,8 +8,8 @@ import polars as pl
 from portfolios.storage.publishing import ENGINE, check_replaceable, files_under, publishing
 from portfolios.writing.tables import write_table
 from valuation.movement.matching import PARTS
-from valuation.reports.movement import Movement, compare
 from valuation.movement.rounding import in_floats
+from valuation.reports.movement import Movement, compare
 from valuation.reports.settings import Change
 from valuation.reports.writing import local
 from valuation.runs.run_folder import StoredRun
@@ -18,7 +18,7 @@ from valuation.version import VERSION
 SUMMARY = "comparison.json"  # not manifest.json, so that nothing takes the folder for a run
 
 
-def write_comparison(old: StoredRun, new: StoredRun, out: str) -> Movement:
+def write_comparison(old: StoredRun, new: StoredRun, out: str, *, steps: bool = False) -> Movement:
     files: list[str] = []
     with publishing(local(out), _check_replaceable) as workplace:
         folder = Path(workplace.folder)
@@ -28,7 +28,9 @@ def write_comparison(old: StoredRun, new: StoredRun, out: str) -> Movement:
             write_table(frame.with_columns(pl.col(pl.Enum).cast(pl.String)), folder / name)
             files.append(name)
 
-        movement = compare(old, new, lambda policies: write("policies", policies))
+        movement = compare(old, new, lambda policies: write("policies", policies), steps=steps)
+        if movement.steps:
+            write("steps", movement.steps.table)
         write("movement", _parts(movement))
         write(
             "changes", pl.DataFrame(movement.changes, dict.fromkeys(Change._fields, pl.String), orient="row")

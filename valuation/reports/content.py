@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from valuation.movement.matching import PARTS
+from valuation.movement.steps import STEPS
 from valuation.reports import charts
 from valuation.reports.flows import cashflows_by, flow_names
 from valuation.reports.group_totals import group_label, totals_by_group
-from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import parts_table
-from valuation.runs.stored_tables import blocks
 from valuation.reports.spread import spread
+from valuation.reports.waterfall import waterfall
 from valuation.reports.wording import Table, count, heading, money, percent
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import blocks
 from valuation.runs.totals import SINGLE_PAY, SUM_ASSURED
 
 Manifest = Mapping[str, Any]
@@ -181,6 +183,18 @@ def movement(moved: Movement) -> Exhibit:
         heading(name): [part / 100 for part in figure.cents()[1:-1]] for name, figure in moved.figures.items()
     }
     return Exhibit(charts.bars("Movement by part", list(PARTS.values()), series), parts_table(moved))
+
+
+def waterfalls(moved: Movement) -> list[str]:
+    """One for each reserve, without the steps that move neither."""
+    columns = {name: figure.cents() for name, figure in moved.step_figures().items()}
+    moving = [line for line in range(1, len(STEPS) - 1) if any(cents[line] for cents in columns.values())]
+    lines = [0, *moving, len(STEPS) - 1]
+    labels = [heading(STEPS[line]) for line in lines]
+    return [
+        waterfall(heading(name), labels, [cents[line] / 100 for line in lines])
+        for name, cents in columns.items()
+    ]
 
 
 def rejects(manifest: Manifest) -> Table:

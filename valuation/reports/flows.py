@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from valuation.runs.stored_tables import blocks
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import blocks
 
 
 def flow_names(run: StoredRun) -> list[str]:

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from valuation.runs.stored_tables import whole_table
 from valuation.reports.wording import printable
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import whole_table
 
 BLANK = "(blank)"
 

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,17 +10,18 @@ import numpy as np
 import polars as pl
 
 from valuation.movement import rounding
+from valuation.movement.analysis import Analysis, analyse
 from valuation.movement.matching import PARTS, pairs
-from valuation.runs.stored_tables import Sums, blocks, check_total
 from valuation.reports.settings import Change, changes
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import Sums, blocks, check_total
 
 _MOVERS = 10
 
 
 @dataclass(frozen=True)
 class Figure:
-    """One total in both manifests, and the exact change in each of PARTS."""
+    """One total in both manifests, and the exact change in each part."""
 
     old: float
     new: float
@@ -41,13 +42,23 @@ class Movement:
     movers: pl.DataFrame
     changes: list[Change]
     notes: list[str]
-    steps: pl.DataFrame | None = None  # the analysis of movement, where there is one
+    steps: Analysis | None = None
+
+    def step_figures(self) -> dict[str, Figure]:
+        """With the steps between the opening and the closing as their parts."""
+        totals = self.steps.totals if self.steps else {}
+        return {name: replace(self.figures[name], parts=steps[1:-1]) for name, steps in totals.items()}
 
 
 def compare(
-    old: StoredRun, new: StoredRun, on_policies: Callable[[pl.DataFrame], None] | None = None
+    old: StoredRun,
+    new: StoredRun,
+    on_policies: Callable[[pl.DataFrame], None] | None = None,
+    *,
+    steps: bool = False,
 ) -> Movement:
     """`on_policies` sees every policy's row, a share at a time."""
+    analysis = analyse(old, new) if steps else None
     gross = ["gross_reserve" in run.manifest["totals"] for run in (old, new)]
     names = ["reserve", *["gross_reserve"] * all(gross)]
     sums, rows = Sums(len(PARTS)), np.zeros(len(PARTS), np.int64)
@@ -65,7 +76,9 @@ def compare(
     notes = _notes(old, new, rows.tolist())
     if any(gross) and not all(gross):
         notes.append("Only one run has a gross reserve, so it is not compared.")
-    return Movement(old, new, rows.tolist(), figures, movers[0], changes(old.manifest, new.manifest), notes)
+    notes += analysis.notes if analysis else []
+    changed = changes(old.manifest, new.manifest)
+    return Movement(old, new, rows.tolist(), figures, movers[0], changed, notes, analysis)
 
 
 def _figure(old: StoredRun, new: StoredRun, name: str, sums: Sums) -> Figure:

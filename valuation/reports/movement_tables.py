@@ -3,6 +3,7 @@
 from typing import Any
 
 from valuation.movement.matching import PARTS
+from valuation.movement.steps import STEPS
 from valuation.reports.movement import Movement
 from valuation.reports.wording import Table, from_cents, heading, money, printable
 
@@ -18,6 +19,16 @@ def parts_table(movement: Movement) -> Table:
     ]
     rows.append(["Change", "", *(from_cents(column[-1] - column[0], signed=True) for column in amounts)])
     return Table(["Part", "Rows", *map(heading, movement.figures)], rows, strong=totals)
+
+
+def steps_table(movement: Movement) -> Table:
+    figures, totals = movement.step_figures(), (0, len(STEPS) - 1)
+    amounts = [figure.cents() for figure in figures.values()]
+    rows = [
+        [heading(step), *(from_cents(column[line], signed=line not in totals) for column in amounts)]
+        for line, step in enumerate(STEPS)
+    ]
+    return Table(["Step", *map(heading, figures)], rows, strong=totals)
 
 
 def movers_table(movement: Movement) -> Table:
@@ -59,6 +70,7 @@ def as_text(movement: Movement) -> str:
     return "\n\n".join(
         [
             _aligned(parts_table(movement)),
+            *([_aligned(steps_table(movement))] if movement.steps else []),
             f"Largest movers\n{_aligned(movers)}" if movers.rows else "No policy's reserve moved.",
             f"Changed settings\n{changed}"
             if changed

@@ -8,7 +8,7 @@ from markupsafe import Markup
 from valuation.reports import content
 from valuation.reports.basis_wording import basis_table
 from valuation.reports.movement import Movement
-from valuation.reports.movement_tables import changes_table, movers_table
+from valuation.reports.movement_tables import changes_table, movers_table, steps_table
 from valuation.reports.settings import basis_lines
 from valuation.reports.wording import Table, count, heading, money, percent, printable, short
 from valuation.runs.run_folder import StoredRun
@@ -48,6 +48,8 @@ def page(run: StoredRun, moved: Movement | None) -> str:
         inputs=content.inputs(manifest),
         moved=moved,
         movement=moved and content.movement(moved),
+        waterfalls=content.waterfalls(moved) if moved else [],
+        steps=moved and moved.steps and steps_table(moved),
         movers=moved and movers_table(moved),
         changes=moved and changes_table(moved),
     )

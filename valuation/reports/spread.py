@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from valuation.runs.stored_tables import Sums, blocks, check_total
 from valuation.reports.wording import short
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import Sums, blocks, check_total
 
 # Reserves span orders of magnitude, so the bands go 1, 2, 5, 10. Less than half a cent prints as zero.
 _EDGES = [-0.005, 0.005, *(step * 10.0**power for power in range(19) for step in (1, 2, 5))]

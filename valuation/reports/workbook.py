@@ -6,16 +6,17 @@ from pathlib import Path
 
 import polars as pl
 
+from valuation.movement.matching import PARTS
+from valuation.movement.steps import STEPS
 from valuation.reports import content
 from valuation.reports.basis_wording import basis_table
 from valuation.reports.flows import cashflows_by
-from valuation.movement.matching import PARTS
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import changes_table
-from valuation.runs.stored_tables import blocks, whole_table
 from valuation.reports.spreadsheet import MOST_ROWS, Spreadsheet
 from valuation.reports.wording import Table, heading, run_name
 from valuation.runs.run_folder import StoredRun
+from valuation.runs.stored_tables import blocks, whole_table
 from valuation.runs.totals import SINGLE_PAY, SUM_ASSURED
 
 _WHOLE, _SHARE = "#,##0", "0.00%"
@@ -40,7 +41,7 @@ def write_workbook(path: Path, run: StoredRun, moved: Movement | None) -> None:
         book.add(name, headed, formats)
 
     too_long = {table for table, listed in manifest["tables"].items() if listed["rows"] > MOST_ROWS}
-    book.add_facts("Summary", "Valuation report", _facts(run, moved), _notes(run, too_long))
+    book.add_facts("Summary", "Valuation report", _facts(run, moved), _notes(run, moved, too_long))
     by_product = pl.DataFrame(manifest["totals_by_product"])
     totals = whole_table(run, "totals") if "totals" in run.tables else None
     if totals is not None:
@@ -49,8 +50,11 @@ def write_workbook(path: Path, run: StoredRun, moved: Movement | None) -> None:
     add("Totals" if totals is None else "By state", [by_product.rename(_SUMMED_HEADINGS, strict=False)])
     if moved:
         book.add("Movement", [_headed(_movement(moved))], {"Rows": _WHOLE}, filtered=False)
-        if moved.steps is not None:
-            add("Steps", [moved.steps.head(MOST_ROWS)])
+        if moved.steps:
+            book.add("Steps", [_headed(_steps(moved))], filtered=False)
+            if moved.steps.table.height <= MOST_ROWS:
+                by_group = moved.steps.table.drop(set(_RESERVES) - set(moved.figures))
+                add("Steps by group", [by_group])
         if moved.changes:
             add("Changed settings", [_as_frame(changes_table(moved))])
     if "cashflows" in too_long:
@@ -107,7 +111,7 @@ def _facts(run: StoredRun, moved: Movement | None) -> list[tuple[str, object]]:
     ]
 
 
-def _notes(run: StoredRun, too_long: set[str]) -> list[str]:
+def _notes(run: StoredRun, moved: Movement | None, too_long: set[str]) -> list[str]:
     instead = {
         "policies": "The policies are not in this workbook",
         "cashflows": "The cash flows are added up over the groups",
@@ -118,6 +122,8 @@ def _notes(run: StoredRun, too_long: set[str]) -> list[str]:
     for table in filter(too_long.__contains__, instead):
         rows = run.manifest["tables"][table]["rows"]
         notes.append(f"{instead[table]}: {rows:,} rows do not fit a sheet. The run's table {table} has them.")
+    if moved and moved.steps and moved.steps.table.height > MOST_ROWS:
+        notes.append("The steps by group do not fit a sheet. compare --steps --out writes them.")
     return notes
 
 
@@ -126,6 +132,11 @@ def _movement(moved: Movement) -> pl.DataFrame:
     amounts = {name: [cents / 100 for cents in figure.cents()] for name, figure in moved.figures.items()}
     parts = ["Old total", *PARTS.values(), "New total"]
     return pl.DataFrame({"part": parts, "rows": [old, *moved.rows, new], **amounts})
+
+
+def _steps(moved: Movement) -> pl.DataFrame:
+    amounts = {name: [cents / 100 for cents in each.cents()] for name, each in moved.step_figures().items()}
+    return pl.DataFrame({"step": list(map(heading, STEPS)), **amounts})
 
 
 def _sensitivities(run: StoredRun) -> pl.DataFrame:

@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 
 from tests.support import ENDOWMENT, ROOT, TMI, command, frame, manifest, run, table
 from valuation.movement import matching, rounding
+from valuation.movement.matching import PARTS
 from valuation.reports import comparison_folder
 from valuation.runs import stored_tables
-from valuation.movement.matching import PARTS
 
 COUPLE = ENDOWMENT | {"age_2": 38, "sex_2": "F", "status": "last_survivor"}
 BAD = ENDOWMENT | {"sum_assured": -1.0}
