@@ -5,7 +5,6 @@
 
 import doctest
 import re
-import shlex
 import shutil
 import tomllib
 
@@ -13,6 +12,7 @@ import pytest
 
 import valuation
 from portfolios.columns.layout import read_layout
+from tests.project.pages import blocks, commands, supply_files
 from tests.support import ROOT, TMI, command, shared
 from tests.valuation.basis.published import write_documented_files
 
@@ -20,37 +20,34 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    return [(language, code) for language, code in found if language in languages]
+def pages_with(*languages):
+    pages = [page for page in PAGES if blocks(page.read_text("utf-8"), *languages)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "sh", "python")], ids=lambda page: page.name
-)
+@pages_with("sh", "python")
 def test_commands_and_programs_run(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    for language, code in blocks(page, "sh", "python"):
+    names = {}
+    for language, code in blocks(page.read_text("utf-8"), "sh", "python"):
         if "papers/nugraha" in code:  # the page tells the reader to supply this table
             shutil.copy(shared("tables/tmi_2011.csv"), "examples/papers/nugraha")
         if language == "python":
-            exec(code, {})
+            exec(code, names)
             continue
-        for line in code.replace("\\\n", " ").splitlines():
-            program, *arguments = shlex.split(line, comments=True)
-            assert (program, command(*arguments)) == ("valuation", 0), line
+        for arguments in commands(code):
+            assert command(*arguments) == 0, arguments
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "toml")], ids=lambda page: page.name)
+@pages_with("toml")
 def test_toml_examples_are_accepted(page, tmp_path):
     if page.name == "table-files.md":
         write_documented_files(tmp_path)
-    for _, code in blocks(page, "toml"):
+    supply_files(page.read_text("utf-8"), tmp_path)
+    for _, code in blocks(page.read_text("utf-8"), "toml"):
         (tmp_path / "example.toml").write_text(code)
-        for name in re.findall(r'file = "([^"]+\.csv)"', code):
-            shutil.copy(ROOT / "valuation" / "mortality" / "data" / "cso1980.csv", tmp_path / name)
-        if page.name == "layout.md":
+        if page.name == "layout.md" or "[columns]" in code:
             assert read_layout(tmp_path / "example.toml").content
         else:
             assert valuation.Basis.from_dict(TMI | tomllib.loads(code), tmp_path)

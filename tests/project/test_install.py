@@ -1,4 +1,4 @@
-"""Installed outside the checkout, the package values a portfolio."""
+"""Installed outside the checkout, the package values a portfolio, and the tutorial runs as written."""
 
 import os
 import shutil
@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from tests.project.pages import DOCS, blocks, commands
 from tests.support import ENDOWMENT, ROOT, frame, table, value_one
 
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check")
@@ -50,7 +51,7 @@ def test_an_installed_copy_values_a_portfolio(tmp_path, basis_file, monkeypatch,
     frame([ENDOWMENT]).write_parquet(tmp_path / "in.parquet")
     call(site / "bin" / "valuation", "run", "in.parquet", "--basis", basis_file, "--out", "out", **outside)
     assert table(tmp_path / "out", "policies")["reserve"].item() == value_one(ENDOWMENT)["reserve"]
-    call(site / "bin" / "valuation", "example", "papers/kamal", "kamal", **outside)
-    assert (tmp_path / "kamal/basis.toml").read_bytes() == (
-        ROOT / "examples/papers/kamal/basis.toml"
-    ).read_bytes()
+    for _, code in blocks((DOCS / "tutorial.md").read_text("utf-8"), "sh"):
+        for arguments in commands(code):
+            call(site / "bin" / "valuation", *arguments, **outside)
+    assert (tmp_path / "december.xlsx").is_file()
