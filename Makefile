@@ -9,7 +9,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 .NOTPARALLEL:
 
 help:
-	@echo "make demo    value a sample portfolio into build/demo, and write its report"
+	@echo "make demo    value examples/month_end into build/demo, and write its report"
 	@echo "make test    run the tests; ARGS='-k name' goes to pytest"
 	@echo "make oldest  run some tests on the oldest versions that pyproject.toml admits"
 	@echo "make lint    check style, types and import rules"
@@ -17,12 +17,15 @@ help:
 	@echo "make pins    rewrite requirements/ from pyproject.toml; ARGS=--upgrade for newer versions"
 	@echo "make clean   remove the environment and generated files, but not saved benchmark runs"
 
+BOOK := examples/month_end
+VALUE := $(BIN)/valuation run --layout $(BOOK)/layout.toml --basis $(BOOK)/basis.toml --book demo \
+	--by cabang --archive --overwrite
+
 demo: $(VENV)/demo.installed
-	mkdir -p build/demo
-	$(BIN)/valuation sample 100000 --out build/demo/portfolio.parquet
-	$(BIN)/valuation run build/demo/portfolio.parquet --basis examples/demo/basis.toml --cashflows \
-		--book demo --out build/demo/run --overwrite
-	$(BIN)/valuation report build/demo/run
+	$(VALUE) $(BOOK)/polis_2026-11.csv --date 2026-11-30 --out build/demo/november
+	$(VALUE) $(BOOK)/polis_2026-12.csv --date 2026-12-31 --out build/demo/december --cashflows --step month
+	$(BIN)/valuation compare build/demo/november build/demo/december --out build/demo/movement
+	$(BIN)/valuation report build/demo/december --previous build/demo/november
 
 test: $(VENV)/test.installed
 	$(BIN)/python -m pytest --numprocesses auto $(ARGS)
