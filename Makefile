@@ -24,7 +24,7 @@ VALUE := $(BIN)/valuation run --layout $(BOOK)/layout.toml --basis $(BOOK)/basis
 demo: $(VENV)/demo.installed
 	$(VALUE) $(BOOK)/polis_2026-11.csv --date 2026-11-30 --out build/demo/november
 	$(VALUE) $(BOOK)/polis_2026-12.csv --date 2026-12-31 --out build/demo/december --cashflows --step month
-	$(BIN)/valuation compare build/demo/november build/demo/december --out build/demo/movement
+	$(BIN)/valuation compare build/demo/november build/demo/december --steps --out build/demo/movement
 	$(BIN)/valuation report build/demo/december --previous build/demo/november
 
 test: $(VENV)/test.installed
