@@ -14,6 +14,7 @@ from portfolios.errors import ValuationError
 from valuation.version import VERSION
 
 if TYPE_CHECKING:
+    from valuation.audit.explain import explain
     from valuation.audit.table_request import life_table
     from valuation.basis.model import Basis
     from valuation.runs.in_memory import cashflows, schedule, value
@@ -25,6 +26,7 @@ __all__ = [
     "ValuationError",
     "cashflows",
     "check",
+    "explain",
     "life_table",
     "read_portfolio",
     "run",
@@ -36,6 +38,7 @@ __version__ = VERSION
 # Loaded on first use, so that `valuation --help` imports neither Polars nor Numba.
 _HOMES = {
     "Basis": "basis.model",
+    "explain": "audit.explain",
     "life_table": "audit.table_request",
     "run": "runs.run",
     "value": "runs.in_memory",

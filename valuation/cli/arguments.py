@@ -150,11 +150,16 @@ def parser() -> argparse.ArgumentParser:
 
     _add_inputs(add("check", "list the rows that a run would reject, and write nothing"))
 
-    explain = add("explain", "show one policy year by year")
+    explain = add("explain", "show one policy's inputs, figures and workings")
     _add_inputs(explain)
     explain.add_argument("--policy", required=True, metavar="ID")
     explain.add_argument(
-        "--csv", "--out", type=_local, metavar="FILE", help="also write the years at full precision"
+        "--csv", "--out", type=_local, metavar="FILE", help="also write the workings at full precision"
+    )
+    explain.add_argument(
+        "--step",
+        choices=("year", "month"),
+        help="of the workings; default: year in the CSV, and on the screen month if the policy is monthly",
     )
     explain.add_argument(
         "--chart", type=_local, metavar="FILE.svg", help="also draw the reserve and surrender value"

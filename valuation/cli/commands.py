@@ -1,6 +1,7 @@
 """One function for each command. Each returns the exit status."""
 
 import contextlib
+import shutil
 import sys
 import tempfile
 from argparse import Namespace
@@ -93,11 +94,12 @@ def check(options: Namespace, log: Log) -> int:
 
 def explain(options: Namespace, log: Log) -> int:
     from portfolios.reading.pieces import split
-    from valuation.audit.explain import explain, find_policy
+    from valuation.audit.explain import explanation_of, find_policy
+    from valuation.cli.explanation import explanation_text
     from valuation.runs.opening import BATCH_ROWS
 
     with _opened(options, log) as portfolio:
-        explanation = explain(
+        explanation = explanation_of(
             find_policy(split(portfolio.files, BATCH_ROWS), options.policy), portfolio.request
         )
     if options.chart:
@@ -105,8 +107,8 @@ def explain(options: Namespace, log: Log) -> int:
 
         write_chart(explanation, Path(options.chart))
     if options.csv:
-        explanation.years.write_csv(Path(options.csv))
-    show(text.explanation(explanation))
+        explanation.table(options.step or "year").write_csv(Path(options.csv))
+    show(explanation_text(explanation, options.step, shutil.get_terminal_size().columns))
     return 0
 
 

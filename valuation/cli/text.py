@@ -6,9 +6,6 @@ from typing import TYPE_CHECKING
 from portfolios.errors import listed
 
 if TYPE_CHECKING:
-    import polars as pl
-
-    from valuation.audit.explain import Explanation
     from valuation.runs.tally import Tally
 
 
@@ -56,37 +53,3 @@ def _values(values: Sequence[str]) -> str:
 
     more = " and others" if len(values) > MOST_VALUES else ""
     return f"  values: {listed(values[:MOST_VALUES])}{more}"
-
-
-def _cell(value: object) -> str:
-    return "" if value is None else f"{value + 0.0:.10g}" if isinstance(value, float) else str(value)
-
-
-def frame(rows: "pl.DataFrame", *footers: Sequence[object]) -> str:
-    return table([rows.columns, *([_cell(value) for value in row] for row in (*rows.iter_rows(), *footers))])
-
-
-def explanation(explained: "Explanation") -> str:
-    """The years in three tables narrow enough to read, each with its totals, and then the run's figures."""
-    years = explained.years
-    today = [
-        name for name in years.columns if name.endswith("_now") or name in ("reserve", "surrender_value")
-    ]
-    lives = [
-        name for name in years.columns if name.startswith(("age_", "q_", "survival_")) and name[-1].isdigit()
-    ]
-    at_issue = [name for name in years.columns if name not in (*today, *lives, "year")]
-    parts = [table([[name, _cell(value)] for name, value in explained.facts.items()])]
-    for title, names in (
-        ("Lives", lives),
-        ("Valued at issue", at_issue),
-        ("Valued now, given who is alive", today),
-    ):
-        totals = ["total", *(years[name].sum() if name.startswith("pv_") else None for name in names)]
-        parts.append(f"{title}\n{frame(years.select('year', *names), *[totals] * (names is not lives))}")
-    if explained.cashflows is not None:
-        flows = explained.cashflows
-        totals = ["total", *(column.sum() for column in flows.drop("year"))]
-        parts.append(f"Gross valuation, by year from the valuation date\n{frame(flows, totals)}")
-    exact = [[name, "" if value is None else str(value)] for name, value in explained.result.items()]
-    return "\n\n".join([*parts, f"Result\n{table(exact)}"])

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import polars as pl
-
 from portfolios.errors import ValuationError
 from valuation.audit.explain import Explanation
 from valuation.reports import charts
@@ -19,14 +17,16 @@ def write_chart(explained: Explanation, path: Path) -> None:
 
 
 def lines(explained: Explanation) -> dict[str, list[tuple[float, float]]]:
-    """With everyone alive, and also with today's survivors if someone has died."""
-    schedule, alive = explained.schedule, explained.facts["alive"]
-    everyone = schedule.filter(year=0)["alive"].to_list()
+    """As issued, and also in today's state if someone has died or an event has happened."""
+    schedule, today = explained.schedule, (explained.alive, explained.events)
+    as_issued = schedule.filter(year=0).select("alive", "events").rows()
     found = {}
-    for people in dict.fromkeys([*everyone, alive]):
-        rows = schedule.filter(pl.col("alive").cast(pl.String) == ("" if people == "nobody" else people))
-        who = "" if everyone == [alive] else ", all alive" if people in everyone else f", alive: {people}"
+    for state in dict.fromkeys([*as_issued, today]):
+        alive, events = state
+        rows = schedule.filter(alive=alive, events=events)
+        who = ", all alive" if state in as_issued else f", alive: {alive or 'nobody'}"
+        label = "" if as_issued == [today] else f"{who}, after {events}" if events else who
         for column in ("reserve", "surrender_value"):
-            found[heading(column) + who] = rows.select("year", column).drop_nulls().rows()
-    found["Reserve now"] = [(explained.facts["duration"], explained.result["reserve"])]
+            found[heading(column) + label] = rows.select("year", column).drop_nulls().rows()
+    found["Reserve now"] = [(max(explained.duration, 0.0), explained.result["reserve"])]
     return {name: points for name, points in found.items() if points}

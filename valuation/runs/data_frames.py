@@ -54,6 +54,17 @@ class FramePortfolio:
         )
         self.request = make_request(assumptions, [self._source.plan], date, by=by)
 
+    @property
+    def warnings(self) -> list[str]:
+        """About its columns."""
+        return list(self._source.plan.warnings)
+
+    def ids(self) -> Batch:
+        return self._source.read(only="policy_id")
+
+    def row(self, place: int) -> Batch:
+        return self._source.read(place, 1)
+
     def require_policies(self) -> None:
         if not self.rows:
             raise ValuationError(f"{_SOURCE}: there are no policies")
@@ -67,7 +78,7 @@ class FramePortfolio:
 
         faults, notices = [], Counter[str]()
         with Threads() as threads:
-            duplicates = threads.map(_duplicates, [self._source.read(only="policy_id")])
+            duplicates = threads.map(_duplicates, [self.ids()])
             for result, rejects, own_notices in threads.map(do, range(0, max(self.rows, 1), BATCH_ROWS)):
                 faults.append(rejects)
                 notices += own_notices
@@ -77,7 +88,7 @@ class FramePortfolio:
 
     def rejects(self, work: Callable[[Batch], object]) -> pl.DataFrame:
         """The rejects table that doing this work on every batch gives."""
-        repeated = _repeated_ids(self._source.read(only="policy_id").frame["policy_id"])
+        repeated = _repeated_ids(self.ids().frame["policy_id"])
 
         def do(first_row: int) -> tuple[pl.DataFrame | None, Counter[str]]:
             batch = self._source.read(first_row, BATCH_ROWS)
@@ -93,7 +104,7 @@ class FramePortfolio:
         )
 
     def _warn(self, notices: Counter[str]) -> None:
-        for message in (*self._source.plan.warnings, *(notice for notice in notices if notice != AT_ISSUE)):
+        for message in (*self.warnings, *(notice for notice in notices if notice != AT_ISSUE)):
             warnings.warn(printable(message), stacklevel=_USERS_CALL + 1)
 
 

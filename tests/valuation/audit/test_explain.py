@@ -1,5 +1,7 @@
 """An explanation agrees with the run, and can be redone from its own columns."""
 
+import re
+
 import polars as pl
 import pytest
 
@@ -38,7 +40,7 @@ def test_totals_equal_the_figures_of_a_run(tmp_path, capsys, product, keys):
         }
         assert_close(result, expected, 1000, result)
         assert_close(result, {"single_premium": premiums}, 1000, result)
-        assert capsys.readouterr().out.split()[-2:] == ["reserve", str(result["reserve"])]
+        assert re.search(rf"Reserve +{result['reserve']:z,.2f}\n", capsys.readouterr().out)
 
 
 def test_the_csv_can_be_redone_from_its_own_columns(tmp_path, basis_file):
