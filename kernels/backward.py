@@ -139,9 +139,9 @@ def has_new_status(packed: Packed, index: int) -> bool:
 
 @inline_step
 def roll_back(
-    packed: Packed, leg: int, lives: int, discount: Lanes, earliest: int, scratch: Scratch
+    packed: Packed, leg: int, lives: int, discount: Lanes, scratch: Scratch
 ) -> Lanes:
-    """Fill `values` with V(k) from the leg's end back to k = `earliest`, and return the last of them.
+    """Fill `values` with V(k) from the leg's end back to issue, and return V(0).
 
     `joint` must hold the survival of a joint status of so many `lives`.
     """
@@ -149,7 +149,7 @@ def roll_back(
     pattern = whole_year_of(leg)
     degree = packed.patterns[pattern].degree
     stop = scratch.stop_year[leg]
-    start = min(max(scratch.first_year[leg], earliest), stop)
+    start = min(scratch.first_year[leg], stop)
     value = splat(0.0)
     store(values, FIRST_YEAR + stop, value)
     if degree == 0:  # U = (m_0 - m_1) + m_1 p
@@ -168,7 +168,7 @@ def roll_back(
                 unit = fma(load(moments, (pattern, power)), load(joint, (power, FIRST_YEAR + year)), unit)
             value = fma(discount * survival, value, load(amounts, (leg, year)) * unit)
             store(values, FIRST_YEAR + year, value)
-    for year in range(start - 1, earliest - 1, -1):  # before the leg starts, b = 0
+    for year in range(start - 1, -1, -1):  # before the leg starts, b = 0
         value *= discount * load(joint, (SURVIVAL, FIRST_YEAR + year))
         store(values, FIRST_YEAR + year, value)
     return value

@@ -4,6 +4,7 @@ A kernel call covers policies of one shape. Whatever differs among them is a Col
 """
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeAlias
@@ -133,6 +134,25 @@ class Cohort:
     def at_issue(self) -> "Cohort":
         return self.starting_in(self.states - 1)
 
+    def map_columns(self, change: Callable[[Column], Column]) -> "Cohort":
+        """With each of its Columns changed. `chances` is not one."""
+        couple = self.dependence and Dependence(
+            change(self.dependence.common_shock),
+            (change(self.dependence.together[0]), change(self.dependence.together[1])),
+            (change(self.dependence.widowed[0]), change(self.dependence.widowed[1])),
+        )
+        return replace(
+            self,
+            lives=tuple(Life(*map(change, life)) for life in self.lives),
+            force=change(self.force),
+            duration=change(self.duration),
+            gate=change(self.gate),
+            in_months=change(self.in_months),
+            dependence=couple,
+            events=tuple(Event(life, *map(change, columns)) for life, *columns in self.events),
+            causes=tuple(Event(life, *map(change, columns)) for life, *columns in self.causes),
+        )
+
     def has_paid(self, leg: "Leg") -> bool:
         """Whether the leg's payment at the valuation instant, if it has one, is already made."""
         return not leg.stays_due and self.paid >= (Paid.PREMIUMS if leg.with_premiums else Paid.EVERYTHING)
@@ -251,6 +271,17 @@ class Leg:
             slope=self.slope * amount if np.any(self.slope) else 0.0,
             constant=self.constant * amount if np.any(self.constant) else 0.0,
             at_least=self.at_least and self.at_least._replace(each=self.at_least.each * amount),
+        )
+
+    def map_columns(self, change: Callable[[Column], Column]) -> "Leg":
+        """With each of its Columns changed."""
+        names = ("start", "stop", "level", "slope", "growth", "constant", "origin", "every")
+        table, premiums = self.table, self.at_least
+        return replace(
+            self,
+            **{name: change(getattr(self, name)) for name in names},
+            table=table and table._replace(first=change(table.first)),
+            at_least=premiums and premiums._replace(each=change(premiums.each), count=change(premiums.count)),
         )
 
     def within(self, start: Column, stop: Column) -> "Leg":

@@ -18,6 +18,8 @@ _LEG = np.dtype([(name, "i8") for name in ("start", "stop", "level", "slope", "g
 _EDGE = np.dtype([(name, "i8") for name in ("life", "before", "after")])
 _TERM = np.dtype([(name, "i8") for name in ("lives", "frozen", "leg", "until_gate", "past_gate")])
 
+LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
+
 
 class Packed(NamedTuple):
     """Fields that stand for a Column hold a reference into `pool`, which `column` reads."""

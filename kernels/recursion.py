@@ -79,7 +79,7 @@ def _present_values(packed: Packed, scratch: Scratch, out: Floats) -> None:
                 lives = fill_joint_survival(
                     rates, term.lives, term.frozen, this_year, gate, FIRST_YEAR + years, packed.degree, joint
                 )
-            at_issue = roll_back(packed, term.leg, lives, discount, 0, scratch)
+            at_issue = roll_back(packed, term.leg, lives, discount, scratch)
             now = _value_at_next_anniversary(packed, term.leg, today, scratch)
             if between_anniversaries:
                 survivors_share = part_discount * load(joint, (SURVIVAL, PART_YEAR))

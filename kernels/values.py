@@ -12,6 +12,7 @@ import numpy as np
 from kernels import extended_term, recursion, yearly
 from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, terms_of
 from kernels.projection import Discount, Lapses, Payment, Projection
+from kernels.repeats import distinct
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
 from kernels.projection.clock import INSTANT
@@ -32,41 +33,33 @@ def present_values(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]
     able = can_recurse(cohort, legs)
     if able.all():
         return _recurse(cohort, legs)
-    at_issue = _project(cohort.at_issue(), legs, ~able)
-    is_new = not np.any(cohort.duration) and not cohort.paid and cohort.chances is None
-    today = (
-        at_issue if is_new and np.all(cohort.state == cohort.states - 1) else _project(cohort, legs, ~able)
-    )
+    at_issue, today = (_project(each, legs, [0.0], UNSTRESSED)[0] for each in (cohort.at_issue(), cohort))
     if able.any():
         recursed = _recurse(cohort, legs)
         return np.where(able, recursed[0], at_issue), np.where(able, recursed[1], today)
     return at_issue, today
 
 
-def values_today(
-    cohort: Cohort, legs: Sequence[Leg], forces: Sequence[Column], stress: Stress = UNSTRESSED
-) -> Floats:
-    """The value of all the legs together at the duration, by force of interest and policy."""
+def shocked_values(cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress) -> list[Floats]:
+    """For each shift in the yearly rate of interest: each leg's value by policy, at the duration."""
     able = can_recurse(cohort, legs)
-    values = np.zeros((len(forces), cohort.size))
-    if not able.all():
-        projection = Projection(cohort, [Payment(leg, 0) for leg in legs], 1, wanted=~able)
-        values = projection.values([Discount(force) for force in forces], stress)[:, 0]
-    if able.any():
-        if stress.mortality != 1:
-            lives = [life._replace(rating=life.rating * stress.mortality) for life in cohort.lives]
-            cohort = replace(cohort, lives=tuple(lives))
-        for total, force in zip(values, forces, strict=True):
-            np.copyto(total, sum(_recurse(replace(cohort, force=force), legs)[1]), where=able)
-    return values
+    projected = [] if able.all() else list(_project(cohort, legs, shifts, stress))
+    if not able.any():
+        return projected
+    if stress.mortality != 1:
+        lives = [life._replace(rating=life.rating * stress.mortality) for life in cohort.lives]
+        cohort = replace(cohort, lives=tuple(lives))
+    recursed = [_recurse(replace(cohort, force=_shifted(cohort.force, shift)), legs)[1] for shift in shifts]
+    return [np.where(able, *both) for both in zip(recursed, projected, strict=True)] if projected else recursed
+
+
+def _shifted(force: Column, shift: float) -> Column:
+    return np.log1p(np.expm1(force) + shift) if shift else force
 
 
 def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int) -> Floats:
-    """The value of all the legs together, by state, anniversary below `years`, and policy.
-
-    Anniversaries before the policy year of the duration may be left at 0.
-    """
-    cohort = replace(cohort, duration=np.floor(cohort.duration), chances=None)
+    """The value of all the legs together, by state, anniversary below `years`, and policy."""
+    cohort = replace(cohort, duration=0.0, chances=None)
     able = can_recurse(cohort, legs)
     if able.any():
         recursed = yearly.yearly_values(cohort, [part for leg in legs for part in _from_issue(leg)], years)
@@ -132,12 +125,13 @@ def chances_at(
     return chances
 
 
-def _project(cohort: Cohort, legs: Sequence[Leg], wanted: Column) -> Floats:
-    payments = [Payment(leg, item) for item, leg in enumerate(legs)]
-    values: Floats = Projection(cohort, payments, len(legs), wanted=wanted).values([Discount(cohort.force)])[
-        0
-    ]
-    return values
+def _project(cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress) -> Floats:
+    """By shift in interest, leg and policy; 0 for the policies that the recursion takes."""
+    kinds = distinct(cohort, legs)
+    payments = [Payment(leg, item) for item, leg in enumerate(kinds.legs)]
+    projection = Projection(kinds.cohort, payments, len(legs), wanted=~can_recurse(kinds.cohort, legs))
+    discounts = [Discount(_shifted(kinds.cohort.force, shift)) for shift in shifts]
+    return kinds.for_all(projection.values(discounts, stress))
 
 
 def _recurse(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]:

@@ -19,18 +19,18 @@ from kernels.backward import (
 from kernels.compilation import kernel, step
 from kernels.inlining import inline_step
 from kernels.inputs import Cohort, Floats, Leg
-from kernels.lanes import Lanes, ceil, exp, fma, load, splat, store, where
-from kernels.packing import Packed, by_policy, column, lane_array, pack
+from kernels.lanes import RUN, WIDTH, gather_run, minimum, Lanes, ceil, exp, fma, load, splat, store, where
+from kernels.packing import LANE_NUMBERS, Packed, column, lane_array, pack
 from kernels.survival import ROWS, fill_joint_survival, fill_rates
 
 
 def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int) -> Floats:
     """The value of all the legs together, by set of living people, anniversary below `years`, and policy."""
     packed, _ = pack(cohort, legs)
-    out = lane_array(1 << len(cohort.lives), years, packed.blocks)
-    out.fill(0.0)
-    _yearly_values(packed, scratch_for(packed), _by_state(packed), out)
-    return by_policy(out, cohort.size)
+    # Each policy's years lie together in memory, as that is how a projection reads them.
+    out = lane_array(packed.blocks * WIDTH, cohort.states, -(-years // WIDTH))
+    _yearly_values(packed, scratch_for(packed), _by_state(packed), LANE_NUMBERS, out)
+    return out.reshape(*out.shape[:2], -1)[: cohort.size, :, :years].transpose(1, 2, 0)
 
 
 def _by_state(packed: Packed) -> Floats:
@@ -41,30 +41,34 @@ def _by_state(packed: Packed) -> Floats:
 
 
 @kernel
-def _yearly_values(packed: Packed, scratch: Scratch, yearly: Floats, out: Floats) -> None:
+def _yearly_values(packed: Packed, scratch: Scratch, yearly: Floats, lane_numbers: Floats, out: Floats) -> None:
     for block in range(packed.blocks):
         years = _fill_yearly_values(packed, scratch, block, yearly)
-        for state in range(len(out)):
-            for year in range(min(years, out.shape[1])):
-                store(out, (state, year, block), load(yearly, (state, year)))
+        for state in range(out.shape[1]):
+            for chunk in range(out.shape[2]):
+                year = load(lane_numbers, 0) + chunk * WIDTH
+                for first in range(0, WIDTH, RUN):
+                    by_policy = gather_run(yearly[state], minimum(year, years) * WIDTH, first)
+                    for policy in range(RUN):
+                        values = where(year < years, by_policy[policy], 0.0)
+                        store(out, (block * WIDTH + first + policy, state, chunk), values)
 
 
 @step
 def _fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Floats) -> int:
-    """Fill yearly[state, anniversary] for one block, from the duration up to the years that it returns.
+    """Fill yearly[state, anniversary] for one block, up to the years that it returns.
 
     Blocks must come in order from the first, because each reuses what the one before left in `scratch`.
     """
     pool, rates, joint, zero = packed.pool, scratch.rates, scratch.joint, splat(0.0)
     force, gate = column(pool, packed.force, block), column(pool, packed.gate, block)
-    duration, discount = column(pool, packed.duration, block), exp(0.0 - force)
+    discount = exp(0.0 - force)
 
     years = fill_legs(packed, block, scratch)
     fill_leg_moments(packed, block, force, zero, False, scratch.moments)
     fill_rates(packed.rates, pool, packed.lives, block, zero, years, zero, rates)
-    earliest = min(smallest(ceil(duration)), years)
     for state in packed.states:
-        for year in range(earliest, years + 1):
+        for year in range(years + 1):
             store(yearly, (state, year), zero)
 
     lives = 0
@@ -74,31 +78,31 @@ def _fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Fl
             lives = fill_joint_survival(
                 rates, term.lives, term.frozen, zero, gate, FIRST_YEAR + years, packed.degree, joint
             )
-        roll_back(packed, term.leg, lives, discount, earliest, scratch)
-        _add_term(packed, index, gate, earliest, scratch, yearly)
-    _add_smaller_sets(packed, earliest, years, yearly)
+        roll_back(packed, term.leg, lives, discount, scratch)
+        _add_term(packed, index, gate, scratch, yearly)
+    _add_smaller_sets(packed, years, yearly)
     return years
 
 
 @inline_step
 def _add_term(
-    packed: Packed, index: int, gate: Lanes, earliest: int, scratch: Scratch, yearly: Floats
+    packed: Packed, index: int, gate: Lanes, scratch: Scratch, yearly: Floats
 ) -> None:
     """Add sign * V(k), less any payment already made at k, to the state in which just its lives are alive."""
     term = packed.terms[index]
     state, leg, until_gate, past_gate = term.lives, term.leg, term.until_gate, term.past_gate
     settled = packed.due[leg]
-    for year in range(earliest, scratch.stop_year[leg]):
+    for year in range(scratch.stop_year[leg]):
         value = fma(load(scratch.amounts, (leg, year)), -settled, load(scratch.values, FIRST_YEAR + year))
         sign = where(gate < year, past_gate, until_gate)
         store(yearly, (state, year), fma(value, sign, load(yearly, (state, year))))
 
 
 @inline_step
-def _add_smaller_sets(packed: Packed, earliest: int, years: int, yearly: Floats) -> None:
+def _add_smaller_sets(packed: Packed, years: int, yearly: Floats) -> None:
     """Add to each state the terms of every set of lives within it, one life at a time."""
     for death in packed.edges:
         if death.after >= 0:
-            for year in range(earliest, years):
+            for year in range(years):
                 total = load(yearly, (death.before, year)) + load(yearly, (death.after, year))
                 store(yearly, (death.before, year), total)

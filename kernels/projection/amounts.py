@@ -3,68 +3,148 @@
 A column of payments is filled only within its extent: the rows from extents[column, LOW] up to HIGH.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from kernels.inlining import inline_step
 from kernels.inputs import Floats, Steps
 from kernels.lane_maths import log, power_of_e
-from kernels.lanes import Lanes, floor, fma, gather, largest, load, maximum, minimum, splat, store, where
+from kernels.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    ceil,
+    floor,
+    fma,
+    gather,
+    largest,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from kernels.packing import column
-from kernels.projection.clock import Clock, months_from_row_zero, position
+from kernels.projection.clock import Clock, months_from_row_zero, position, rows_to_discount
+from kernels.projection.formulas import NONE
 from kernels.projection.records import Inputs, Record
 
 LOW, HIGH = 0, 1
 _NEVER = 1e6  # months
 
 
+class _Target(NamedTuple):
+    """The columns that a leg's payments read and add to."""
+
+    exposures: int
+    factors: int
+    rows_later: int  # than the payment's row is that of its discount factor
+    out: int
+
+
+class _Dates(NamedTuple):
+    """When a leg pays, in months from row 0."""
+
+    start: Lanes
+    stop: Lanes
+    origin: Lanes
+    interval: Lanes
+    first_row: int
+    stop_row: int
+    stride: int  # the rows from one date to the next, where all the policies share their dates
+    differ: bool  # whether the policies pay in different ones of those rows
+
+
 @inline_step
 def add_payments(
     inputs: Inputs, formula: Record, clock: Clock, sheet: Floats, extents: NDArray[np.int64]
-) -> None:
-    """((level + slope j) growth^j + constant) times the table's factor, or the premiums paid if more."""
+) -> Lanes:
+    """((level + slope j) growth^j + constant) times the table's factor, or the premiums paid if more.
+
+    Returns their present value, if the formula has discount factors. Adds them to its column, if it has one.
+    """
     pool, block, months, leg = inputs.pool, clock.block, clock.months, inputs.legs[formula.subject]
-    start, stop = _months_ahead(pool, leg, clock)
-    low = max(-largest(0.0 - start) // months, clock.first)
-    high = min((largest(stop) + months - 1) // months, clock.stop)
-    if low >= high:
-        return
-    if leg.grows:  # from the valuation, since its rounding must not depend on other policies' starts
-        low = clock.first
-    exposures, out = formula.left, formula.out
-    _widen(sheet, extents, out, low, high)
-
+    dates, value = _dates(pool, leg, clock), splat(0.0)
+    if dates.first_row >= dates.stop_row:
+        return value
+    if formula.out != NONE:
+        _widen(sheet, extents, formula.out, dates.first_row, dates.stop_row)
+    target = _Target(formula.left, formula.right, rows_to_discount(formula), formula.out)
     share = 1 / leg.frequency
-    level, slope = column(pool, leg.level, block) * share, column(pool, leg.slope, block) * share
-    constant = column(pool, leg.constant, block) * share
-    origin = months_from_row_zero(clock, column(pool, leg.origin, block))
-    steps_a_month = 1 / _step_months(leg, formula, clock)
-    steps = floor((low * months + 0.5 - origin) * steps_a_month)
-    grown, growth = _growth(pool, leg, formula, clock, steps)
-    interval = floor(fma(column(pool, leg.interval, block), 12.0, 0.5))
-    per_month, paid_after = 1.0 / interval, months * leg.in_arrears
-    skips_rows = (leg.in_advance or leg.in_arrears) and largest(interval) > months
-    changes, has_table, has_minimum, factor = leg.changes, leg.has_table, leg.premium_months, splat(1.0)
-    lag = leg.maturity  # in months: a maturity belongs to the month that it ends
+    level = column(pool, leg.level, block) * share
+    month, stride = splat(dates.first_row * months), splat(dates.stride * months)
+    if not (leg.changes or leg.has_table or leg.premium_months or dates.differ):
+        for row in range(dates.first_row, dates.stop_row, dates.stride):
+            value = _pay(target, sheet, row, (dates.start <= month) & (month < dates.stop), level, value)
+            month += stride
+        return value
 
-    for row in range(low, high):
-        month, amount = splat(row * months), level
+    slope, constant = column(pool, leg.slope, block) * share, column(pool, leg.constant, block) * share
+    steps_a_month = 1 / _step_months(leg, formula, clock)
+    steps_at_row_zero = (0.5 - dates.origin) * steps_a_month
+    steps = floor(fma(splat(clock.first * months), steps_a_month, steps_at_row_zero))
+    grown, growth = _growth(pool, leg, formula, clock, steps)
+    per_month, paid_after = 1.0 / dates.interval, months * leg.in_arrears
+    changes, has_table, has_minimum = leg.changes, leg.has_table, leg.premium_months
+    lag = leg.maturity  # in months: a maturity belongs to the month that it ends
+    factor, factor_year = splat(1.0), NONE
+    for row in range(dates.first_row, dates.stop_row, dates.stride):
+        amount = level
         if changes:
-            steps, before = floor((month + 0.5 - origin) * steps_a_month), steps
+            steps, before = floor(fma(month, steps_a_month, steps_at_row_zero)), steps
             grown = where(steps > before, grown * growth, grown)
             amount = fma(fma(slope, steps, level), grown, constant)
         if has_table:
-            if row == low or months == 12 or (row - lag) % 12 == 0:
-                factor = _table_factor(inputs, leg, clock, row * months - lag)
+            year = (row * months - lag + 12) // 12
+            if year > factor_year:
+                factor, factor_year = _table_factor(inputs, leg, clock, year), year
             amount *= factor
         if has_minimum:
             amount = maximum(amount, _premiums_paid(pool, leg, clock, row * months - lag))
-        due = (start <= month) & (month < stop)
-        if skips_rows:
-            since = month + paid_after - origin
-            due = due & (floor(fma(since, per_month, 1e-6)) * interval == since)
-        expected = where(due, amount, 0.0)
-        store(sheet, (out, row), fma(expected, load(sheet, (exposures, row)), load(sheet, (out, row))))
+        due = (dates.start <= month) & (month < dates.stop)
+        if dates.differ:
+            since = month + paid_after - dates.origin
+            due = due & (floor(fma(since, per_month, 1e-6)) * dates.interval == since)
+        value = _pay(target, sheet, row, due, amount, value)
+        month += stride
+    return value
+
+
+@inline_step
+def _pay(target: _Target, sheet: Floats, row: int, due: Mask, amount: Lanes, value: Lanes) -> Lanes:
+    expected = where(due, amount * load(sheet, (target.exposures, row)), 0.0)
+    if target.out != NONE:
+        store(sheet, (target.out, row), load(sheet, (target.out, row)) + expected)
+    if target.factors == NONE:
+        return value
+    return fma(expected, load(sheet, (target.factors, row + target.rows_later)), value)
+
+
+@inline_step
+def _dates(pool: Floats, leg: Record, clock: Clock) -> _Dates:
+    months = clock.months
+    start, stop = _months_ahead(pool, leg, clock)
+    origin = months_from_row_zero(clock, column(pool, leg.origin, clock.block))
+    interval = floor(fma(column(pool, leg.interval, clock.block), 12.0, 0.5))
+    first_row = max(-largest(0.0 - start) // months, clock.first)
+    stop_row = min((largest(stop) + months - 1) // months, clock.stop)
+    if leg.grows and first_row < stop_row:  # its rounding must not depend on other policies' starts
+        first_row = clock.first
+    longest = largest(interval)
+    if longest <= months or not (leg.in_advance or leg.in_arrears):
+        return _Dates(start, stop, origin, interval, first_row, stop_row, 1, False)
+
+    since = (first_row + leg.in_arrears) * months - origin
+    to_wait = ceil((since - 0.5) / interval) * interval - since
+    wait, skips_steps = largest(to_wait), leg.grows and longest > leg.step_months
+    if skips_steps or longest % months or wait % months or any_lane((interval < longest) | (to_wait < wait)):
+        return _Dates(start, stop, origin, interval, first_row, stop_row, 1, True)
+    return _Dates(
+        start, stop, origin, interval, first_row + wait // months, stop_row, longest // months, False
+    )
 
 
 @inline_step
@@ -116,8 +196,9 @@ def _growth(pool: Floats, leg: Record, point: Record, clock: Clock, steps: Lanes
 
 
 @inline_step
-def _table_factor(inputs: Inputs, leg: Record, clock: Clock, month: int) -> Lanes:
-    year = minimum(maximum(clock.year + (month // 12 + 1), 0.0), leg.table_last_year)
+def _table_factor(inputs: Inputs, leg: Record, clock: Clock, years: int) -> Lanes:
+    """For the policy year that ends so many years after row 0."""
+    year = minimum(maximum(clock.year + years, 0.0), leg.table_last_year)
     return gather(inputs.tables, column(inputs.pool, leg.table_first, clock.block) + leg.table_start + year)
 
 

@@ -7,8 +7,14 @@ from kernels.inlining import inline_step
 from kernels.inputs import Floats
 from kernels.lanes import WIDTH, any_lane, load, splat, store, where
 from kernels.projection.amounts import HIGH, LOW
-from kernels.projection.clock import INSTANT, Clock, last_anniversary, position
-from kernels.projection.discounts import row_after_payment, rows_to_discount
+from kernels.projection.clock import (
+    INSTANT,
+    Clock,
+    last_anniversary,
+    position,
+    row_after_payment,
+    rows_to_discount,
+)
 from kernels.projection.formulas import NONE, Side
 from kernels.projection.records import Outputs, Record
 from kernels.projection.sums import add_exactly

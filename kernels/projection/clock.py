@@ -2,6 +2,9 @@
 
 Row 0 starts the policy year of the valuation. All the policies of a block are valued in the same row, each
 some way into it. What is left of that row counts as a short row, with rates for those who are alive today.
+
+A span is a run of rows in which a yearly force does the same: the first row, the rest of its policy year,
+and then each later year.
 """
 
 from typing import NamedTuple
@@ -53,9 +56,15 @@ def starts_year(clock: Clock, row: int) -> bool:
 
 
 @inline_step
-def differs(clock: Clock, row: int) -> bool:
-    """Whether a yearly force does something else in this row than in the one before."""
-    return row <= clock.first + 1 or starts_year(clock, row)
+def next_row(formula: Record, clock: Clock, row: int) -> int:
+    """For which the formula is worked out."""
+    return span_end(clock, row) if formula.by_span else row + 1
+
+
+@inline_step
+def span_end(clock: Clock, row: int) -> int:
+    """The row after the last one of the span that this row starts."""
+    return min(row // 12 * 12 + 12, clock.stop) if clock.months == 1 and row > clock.first else row + 1
 
 
 @inline_step
@@ -111,7 +120,21 @@ def node_weight(point: Record, clock: Clock, row: int) -> Lanes:
 
 
 @inline_step
-def fill_span(point: Record, clock: Clock, sheet: Floats) -> None:
+def fill_node_years(point: Record, clock: Clock, sheet: Floats) -> None:
     """The years that a node stands for."""
-    for row in range(clock.first, clock.stop):
+    row = clock.first
+    while row < clock.stop:
         store(sheet, (point.out, row), node_weight(point, clock, row) * years_in(clock, row))
+        row = next_row(point, clock, row)
+
+
+@inline_step
+def row_after_payment(point: Record, row: int) -> int:
+    """For a point that is a month of the policy year."""
+    return int(row // 12 * 12 + point.month_of_year)
+
+
+@inline_step
+def rows_to_discount(point: Record) -> int:
+    """A payment at a row's end takes the factor of the next row's start."""
+    return 1 if point.side == Side.WHOLE.value and point.place == 1 and not point.month_of_year else 0

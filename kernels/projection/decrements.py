@@ -10,14 +10,22 @@ from kernels.inputs import Floats, Stress
 from kernels.lane_maths import decay, log
 from kernels.lanes import Lanes, fma, gather, load, maximum, minimum, splat, store, where
 from kernels.packing import column
-from kernels.projection.clock import Clock, differs, node_weight, reach, starts_year, years_before, years_in
+from kernels.projection.clock import (
+    Clock,
+    next_row,
+    node_weight,
+    position,
+    reach,
+    span_end,
+    years_before,
+    years_in,
+)
 from kernels.projection.records import Inputs, Record
 
 CERTAIN = 1e200  # the force that stands for a yearly rate of 1
 
-# Three Gauss-Legendre nodes are exact for the survival of five events under uniform rates.
-_PLACES = (0.5 - 0.15**0.5, 0.5, 0.5 + 0.15**0.5)
-_WEIGHTS = (5 / 18, 8 / 18, 5 / 18)
+# Three Gauss-Legendre nodes, the outer ones this far from the middle, are exact for five uniform events.
+_NODE = 0.15**0.5
 
 
 @inline_step
@@ -49,58 +57,62 @@ def _uniform_rate(yearly: Lanes, clock: Clock, row: int) -> Lanes:
 
 @inline_step
 def fill_rate(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
-    constant_force, out = inputs.policy[0].constant_force, formula.out
-    yearly = rate = splat(0.0)
-    for row in range(clock.first, clock.stop):
-        if row == clock.first or starts_year(clock, row):
-            yearly = _yearly_rate(inputs, stress, formula.subject, clock, row)
-            if constant_force:
-                yearly = force_of(yearly)
-        if not constant_force:
-            rate = _uniform_rate(yearly, clock, row)
-        elif differs(clock, row):
-            rate = yearly * years_in(clock, row)
-        store(sheet, (out, row), rate)
+    constant_force, source, out, row = (
+        inputs.policy[0].constant_force,
+        formula.subject,
+        formula.out,
+        clock.first,
+    )
+    while row < clock.stop:
+        yearly, end = _yearly_rate(inputs, stress, source, clock, row), span_end(clock, row)
+        if constant_force:
+            store(sheet, (out, row), force_of(yearly) * years_in(clock, row))
+        elif row == clock.first or clock.months == 12:
+            store(sheet, (out, row), _uniform_rate(yearly, clock, row))
+        else:
+            month = splat(row % 12)
+            for later in range(row, end):
+                store(sheet, (out, later), yearly / fma(0.0 - yearly, month, 12.0))
+                month += 1.0
+        row = end
 
 
 @inline_step
 def fill_cause_share(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
     """min(1, the cause's rate / the life's)"""
-    share = splat(0.0)
-    for row in range(clock.first, clock.stop):
-        if row == clock.first or starts_year(clock, row):
-            of_life = _yearly_rate(inputs, stress, formula.subject, clock, row)
-            of_cause = _yearly_rate(inputs, stress, formula.item, clock, row)
-            share = minimum(of_cause / maximum(of_life, 1e-300), 1.0)
-        store(sheet, (formula.out, row), share)
+    row = clock.first
+    while row < clock.stop:
+        of_life = _yearly_rate(inputs, stress, formula.subject, clock, row)
+        of_cause = _yearly_rate(inputs, stress, formula.item, clock, row)
+        store(sheet, (formula.out, row), minimum(of_cause / maximum(of_life, 1e-300), 1.0))
+        row = next_row(formula, clock, row)
 
 
 @inline_step
 def fill_survival(formula: Record, constant_force: bool, clock: Clock, sheet: Floats) -> None:
     """To a share w of the row: 1 - w rate, or exp(-w rate)."""
-    rates, out = formula.left, formula.out
-    share = chance = splat(0.0)
-    for row in range(clock.first, clock.stop):
-        if row <= clock.first + 1:
-            share = reach(formula, clock, row)
-        if not constant_force:
-            chance = 1.0 - share * load(sheet, (rates, row))
-        elif differs(clock, row):
-            chance = decay(share * load(sheet, (rates, row)))
-        store(sheet, (out, row), chance)
+    rates, out, row = formula.left, formula.out, clock.first
+    share, later_share = reach(formula, clock, row), position(formula, clock)
+    if constant_force:
+        while row < clock.stop:
+            store(sheet, (out, row), decay(share * load(sheet, (rates, row))))
+            row, share = span_end(clock, row), later_share
+    else:
+        for row in range(clock.first, clock.stop):
+            store(sheet, (out, row), fma(0.0 - share, load(sheet, (rates, row)), 1.0))
+            share = later_share
 
 
 @inline_step
 def fill_hazard(formula: Record, constant_force: bool, clock: Clock, sheet: Floats) -> None:
     """The force at a node, times the node's weight. Under uniform deaths it is rate / (1 - w rate)."""
-    rates, out = formula.left, formula.out
-    share = weight = splat(0.0)
-    for row in range(clock.first, clock.stop):
-        if row <= clock.first + 1:
-            share, weight = reach(formula, clock, row), node_weight(formula, clock, row)
-        rate = load(sheet, (rates, row))
-        force = rate if constant_force else rate / maximum(1.0 - share * rate, 1e-300)
-        store(sheet, (out, row), force * weight)
+    rates, out, row = formula.left, formula.out, clock.first
+    while row < clock.stop:
+        force = load(sheet, (rates, row))
+        if not constant_force:
+            force /= maximum(1.0 - reach(formula, clock, row) * force, 1e-300)
+        store(sheet, (out, row), force * node_weight(formula, clock, row))
+        row = next_row(formula, clock, row)
 
 
 @inline_step
@@ -116,23 +128,23 @@ def mean_decay(exponent: Lanes) -> Lanes:
 def fill_death_first(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
     """That a life dies by the point, and before any of some events: the integral of its density times their
     survival. `item` has a bit for each of those events."""
-    life, events = formula.subject, formula.item
-    for row in range(clock.first, clock.stop):
+    life, events, row = formula.subject, formula.item, clock.first
+    while row < clock.stop:
         share, dying = reach(formula, clock, row), _yearly_rate(inputs, stress, life, clock, row)
+        force = leaving = force_of(dying)
+        early = middle = late = splat(1.0)  # the events' survival to each node
+        for event in range(len(inputs.sources)):
+            if events >> event & 1:
+                yearly = _yearly_rate(inputs, stress, event, clock, row)
+                leaving += force_of(yearly)
+                happening = share * _uniform_rate(yearly, clock, row)
+                early *= 1.0 - happening * (0.5 - _NODE)
+                middle *= 1.0 - happening * 0.5
+                late *= 1.0 - happening * (0.5 + _NODE)
         if inputs.policy[0].constant_force:
-            force = leaving = force_of(dying)
-            for event in range(len(inputs.sources)):
-                if events >> event & 1:
-                    leaving += force_of(_yearly_rate(inputs, stress, event, clock, row))
             years = share * years_in(clock, row)
-            store(sheet, (formula.out, row), force * years * mean_decay(leaving * years))
-            continue
-        spared = splat(0.0)
-        for node in range(len(_PLACES)):
-            survival = splat(_WEIGHTS[node])
-            for event in range(len(inputs.sources)):
-                if events >> event & 1:
-                    rate = _uniform_rate(_yearly_rate(inputs, stress, event, clock, row), clock, row)
-                    survival *= 1.0 - share * _PLACES[node] * rate
-            spared += survival
-        store(sheet, (formula.out, row), share * _uniform_rate(dying, clock, row) * spared)
+            first = force * years * mean_decay(leaving * years)
+        else:
+            first = share * _uniform_rate(dying, clock, row) * (5.0 * (early + late) + 8.0 * middle) / 18.0
+        store(sheet, (formula.out, row), first)
+        row = next_row(formula, clock, row)

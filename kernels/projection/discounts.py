@@ -11,8 +11,7 @@ from kernels.inlining import inline_step
 from kernels.inputs import Floats
 from kernels.lanes import Lanes, any_lane, exp, fma, load, minimum, splat, store
 from kernels.projection.amounts import HIGH, LOW
-from kernels.projection.clock import Clock, last_anniversary, position
-from kernels.projection.formulas import Side
+from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment, rows_to_discount
 from kernels.projection.records import Discounts, Record
 
 
@@ -24,15 +23,29 @@ def fill_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Fl
     last, straddles = curves.shape[1] - 1, any_lane(clock.elapsed > 0)
     flat = factor = exp(force * -years)
     discount = exp((force + curves[number, 0]) * clock.elapsed * years)
-    for row in range(clock.first, last_anniversary(clock) + 1):
+    stop = last_anniversary(clock) + 1
+    level_from = min(clock.first + last + 2, stop)
+    for row in range(clock.first, level_from):
         store(sheet, (out, row), discount)
-        ahead = row - clock.first
-        if ahead <= last + 1:
-            factor = flat * discounts.factors[number, min(ahead, last)]
-            rise = curves[number, min(ahead, last)] - curves[number, max(ahead - 1, 0)]
-            if straddles and rise != 0:
-                factor *= exp(clock.elapsed * (rise * years))
+        ahead = min(row - clock.first, last)
+        factor = flat * discounts.factors[number, ahead]
+        if straddles:
+            factor *= _rise_factor(
+                curves[number, ahead] - curves[number, max(row - clock.first - 1, 0)], clock
+            )
         discount *= factor
+    for row in range(level_from, stop):
+        store(sheet, (out, row), discount)
+        discount *= factor
+
+
+@inline_step
+def _rise_factor(rise: float, clock: Clock) -> Lanes:
+    """For the early side of a row, in which the force was still so much lower."""
+    power = clock.elapsed * (rise * clock.months / 12)
+    if abs(rise) * clock.months > 0.012:
+        return exp(power)
+    return fma(fma(fma(fma(power, 1 / 24, 1 / 6), power, 1 / 2), power, 1.0), power, 1.0)  # right to rounding
 
 
 @inline_step
@@ -57,18 +70,6 @@ def fill_discount_within(discounts: Discounts, formula: Record, clock: Clock, sh
             early, late = curves[number, max(ahead - 1, 0)], curves[number, min(ahead, last)]
             factor = exp(fma(force + late, share, early_share * (early - late)) * -years)
         store(sheet, (out, row), load(sheet, (at_start, row)) * factor)
-
-
-@inline_step
-def row_after_payment(point: Record, row: int) -> int:
-    """For a point that is a month of the policy year."""
-    return int(row // 12 * 12 + point.month_of_year)
-
-
-@inline_step
-def rows_to_discount(point: Record) -> int:
-    """A payment at a row's end takes the factor of the next row's start."""
-    return 1 if point.side == Side.WHOLE.value and point.place == 1 and not point.month_of_year else 0
 
 
 @inline_step

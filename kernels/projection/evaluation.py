@@ -9,7 +9,7 @@ from kernels.inputs import Floats, Stress
 from kernels.lanes import fma, load, splat, store
 from kernels.packing import column
 from kernels.projection import amounts, cash, chances, couples, decrements, discounts, rolled_discounts
-from kernels.projection.clock import Clock, clock_of, fill_span, starts_year
+from kernels.projection.clock import Clock, clock_of, fill_node_years, span_end, starts_year
 from kernels.projection.formulas import NONE, Kind
 from kernels.projection.records import Discounts, Inputs, Outputs, Record, Records
 
@@ -19,6 +19,7 @@ def evaluate(
     formulas: Records,
     inputs: Inputs,
     stress: Stress,
+    lapse_rates: Floats,
     discounting: Discounts,
     months: int,
     first_block: int,
@@ -45,7 +46,8 @@ def evaluate(
             if kind == Kind.MULTIPLY_ADD.value:
                 _multiply_add(formula, clock, sheet)
             elif kind == Kind.PAY.value:
-                amounts.add_payments(inputs, formula, clock, sheet, extents)
+                value = amounts.add_payments(inputs, formula, clock, sheet, extents)
+                store(values, (0, formula.item, block), load(values, (0, formula.item, block)) + value)
             elif kind == Kind.NOTHING_PAID.value:
                 extents[formula.out, amounts.LOW] = extents[formula.out, amounts.HIGH] = 0
             elif kind == Kind.PRESENT_VALUE.value:
@@ -72,7 +74,7 @@ def evaluate(
             elif kind == Kind.WIDOWHOOD.value:
                 couples.fill_widowhood(formula, clock, sheet)
             elif kind == Kind.LAPSE_RATE.value:
-                chances.fill_lapse_rate(inputs, stress.lapses, formula, clock, sheet)
+                chances.fill_lapse_rate(inputs, lapse_rates, formula, clock, sheet)
             elif kind == Kind.SURRENDER_VALUE.value:
                 chances.fill_surrender_value(inputs, formula, clock, sheet)
             elif kind == Kind.WHERE_PAID.value:
@@ -83,8 +85,8 @@ def evaluate(
                 discounts.fill_discount(discounting, formula, clock, sheet)
             elif kind == Kind.DISCOUNT_WITHIN.value:
                 discounts.fill_discount_within(discounting, formula, clock, sheet)
-            elif kind == Kind.SPAN.value:
-                fill_span(formula, clock, sheet)
+            elif kind == Kind.NODE_YEARS.value:
+                fill_node_years(formula, clock, sheet)
             elif kind == Kind.NO_CASH.value:
                 cash.clear_cash(formula, clock, sheet)
             elif kind == Kind.ADD_CASH.value:
@@ -103,10 +105,15 @@ def _multiply_add(formula: Record, clock: Clock, sheet: Floats) -> None:
     """The addend, or else the constant, plus sign * left * right."""
     left, right, addend, out = formula.left, formula.right, formula.addend, formula.out
     sign, constant = splat(formula.sign), splat(formula.constant)
-    for row in range(clock.first, clock.stop):
-        factor = sign if right == NONE else sign * load(sheet, (right, row))
-        total = constant if addend == NONE else load(sheet, (addend, row))
-        store(sheet, (out, row), fma(load(sheet, (left, row)), factor, total))
+    by_span, reads_spans, row = formula.by_span, formula.reads_spans, clock.first
+    while row < clock.stop:
+        span = row
+        end = span_end(clock, row) if by_span or reads_spans else clock.stop
+        for row in range(span, span + 1 if by_span else end):
+            factor = sign if right == NONE else sign * load(sheet, (right, span if reads_spans else row))
+            total = constant if addend == NONE else load(sheet, (addend, row))
+            store(sheet, (out, row), fma(load(sheet, (left, row)), factor, total))
+        row = end
 
 
 @inline_step

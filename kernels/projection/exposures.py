@@ -88,11 +88,17 @@ class Exposures:
             return self._surrenders(claim)
         if when in (When.OBSERVED, When.CONTINUOUSLY):
             holding = sheet.total(self._chance_at(state, claim.gated, point) for state in states)
-            span = sheet.column(Formula(Kind.SPAN, point=point)) if when == When.CONTINUOUSLY else ONE
+            span = (
+                sheet.column(Formula(Kind.NODE_YEARS, point=point, by_span=True))
+                if when == When.CONTINUOUSLY
+                else ONE
+            )
             return sheet.product(holding, span)
         claims = self._claims_at(claim, point) if when == When.MOMENT_OF_DEATH else self._claims_in_row(claim)
         if claim.on and claim.on.cause is not None:
-            share = Formula(Kind.CAUSE_SHARE, subject=claim.on.bit, item=self._chain.bits + claim.on.cause)
+            share = Formula(
+                Kind.CAUSE_SHARE, subject=claim.on.bit, item=self._chain.bits + claim.on.cause, by_span=True
+            )
             return sheet.product(claims, sheet.column(share))
         return claims
 
@@ -121,6 +127,7 @@ class Exposures:
                     at_end,
                     subject=state,
                     gated=gated and not setting.passes >> state & 1,
+                    reads_spans=sheet.is_by_span(staying),
                 )
             )
             self._chances[state, gated] = _Chance(at_start, at_end)
@@ -158,6 +165,8 @@ class Exposures:
                 at_once = self._claims_at_once(claim) if chain.constant_force else None
                 return sheet.total([at_once, *(self._claims_at(claim, node) for node in nodes)])
         chances = [self._chance(state, claim.gated) for state in states]
+        if len(states) == 1:
+            return sheet.product(chances[0].at_start, self._transitions.leaving(states[0]))
         at_start = sheet.total(chance.at_start for chance in chances)
         return sheet.add(at_start, sheet.total(chance.at_end for chance in chances), sign=-1.0)
 
@@ -172,7 +181,7 @@ class Exposures:
         for state in self._chain.states_in(claim.holds):
             rates = [rate for after, rate in self._transitions.moves(state) if claim.is_made(state, after)]
             if rates:
-                force = sheet.total(sheet.column(Formula(Kind.HAZARD, rate, point=point)) for rate in rates)
+                force = sheet.total(self._transitions.hazard(rate, point) for rate in rates)
                 total = sheet.add(total, self._chance_at(state, claim.gated, point), force)
         return total
 

@@ -13,7 +13,7 @@ class Kind(IntEnum):
     ONES = auto()
     FIRST_ROW = auto()
     ANNIVERSARIES = auto()
-    SPAN = auto()
+    NODE_YEARS = auto()
     RATE = auto()
     CAUSE_SHARE = auto()
     COMMON_SHOCK = auto()
@@ -72,6 +72,8 @@ FORMULA = np.dtype(
         ("subject", "i8"),  # the number of the life, state, window, leg or discount that it is about
         ("item", "i8"),
         ("gated", "i8"),
+        ("by_span", "i8"),  # it is worked out only for the first row of each span
+        ("reads_spans", "i8"),  # its factor, or its chance of staying, was
         ("side", "i8"),
         ("place", "f8"),
         ("weight", "f8"),

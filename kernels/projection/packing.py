@@ -16,7 +16,7 @@ from kernels.projection.records import Discounts, Inputs, Records
 
 _NOTHING = np.zeros(1)
 _NO_LAPSES = Lapses(_NOTHING, 0.0, 0.0, 12.0, ())
-_NO_VALUES = SurrenderValues(_NOTHING, 0.0, 0, 0, 0)
+_NO_VALUES = SurrenderValues(_NOTHING, 0.0, 0, 0)
 _INDEPENDENT = Dependence(0.0, (1.0, 1.0), (1.0, 1.0))
 
 
@@ -41,7 +41,7 @@ def pack_inputs(
         "gate": cohort.gate,
         "state": state,
         "common_shock": (cohort.dependence or _INDEPENDENT).common_shock,
-        "lapse_first_rate": lapses.first_rate,
+        "lapse_first_rate": lapses.first_rate + len(lapses.rates) * (lapses.interval - 1),
         "lapse_last_year": lapses.last_year,
         "lapse_interval": lapses.interval,
         "value_first": values.first,
@@ -51,7 +51,6 @@ def pack_inputs(
         "constant_force": cohort.constant_force,
         "restarts": restarts,
         "value_state_stride": values.state_stride,
-        "value_year_stride": values.year_stride,
         "value_last_year": values.last_year,
     }
     tables = {id(leg.table.figures): leg.table.figures for leg in legs if leg.table}
@@ -68,7 +67,6 @@ def pack_inputs(
         _records(leg_records, records.LEG),
         read_only(cohort.rates),
         read_only(cohort.event_rates),
-        read_only(lapses.rates),
         read_only(values.figures),
         read_only(np.concatenate([*tables.values(), _NOTHING])),
     )
@@ -93,6 +91,13 @@ def _in_lanes(columns: Sequence[Column], policies: NDArray[np.intp]) -> Floats:
     for lanes, column in zip(packed, columns, strict=True):
         lanes.reshape(-1)[:] = column.take(policies) if np.ndim(column) else column
     return packed
+
+
+def lapse_rates(lapses: Lapses | None, factor: float) -> Floats:
+    """The yearly rates for an interval of 1 month, then of 2, and so on up to 12."""
+    yearly = np.minimum((lapses or _NO_LAPSES).rates * factor, 1.0)
+    shorter = 1 - (1 - yearly) ** (np.arange(1, 12)[:, None] / 12)
+    return np.append(shorter, yearly)
 
 
 def is_yearly(curve: Floats | None) -> bool:

@@ -26,7 +26,7 @@ class Window(NamedTuple):
 
 
 class SurrenderValues(NamedTuple):
-    """amount * figures[first + state * state_stride + anniversary * year_stride], but never below 0.
+    """amount * figures[first + state * state_stride + anniversary], but never below 0.
 
     It is linear between anniversaries. Where `end` is not one, the next anniversary's figure holds at `end`.
     """
@@ -34,7 +34,6 @@ class SurrenderValues(NamedTuple):
     figures: Floats
     first: Column
     state_stride: int
-    year_stride: int
     last_year: int
     amount: Column = 1.0
     end: Column = np.inf

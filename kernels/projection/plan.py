@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from kernels.projection.exposures import Claim, Exposures, Setting
@@ -47,24 +48,26 @@ class _Planner:
             self.sheet.write(Formula(Kind.ADD_CASH, flow, discount, out=by_period[output][0], point=point))
 
         for (point, discounted, undiscounted), alike in self._by_point(entries).items():
-            flow = self._flow(alike, point)
-            if flow is None:
+            factors = self._discount(0, point) if discounted else NONE
+            kept = outputs is not None or self._discounts > 1
+            flow = self._pay(self._exposed(alike, point), point, item, factors, kept=kept)
+            if flow == NONE:
                 continue
-            for number in range(self._discounts if discounted else 0):
-                factors = self._discount(number, point)
+            for number in range(1, self._discounts if discounted else 0):
+                shocked = self._discount(number, point)
                 self.sheet.write(
-                    Formula(Kind.PRESENT_VALUE, flow, factors, subject=number, item=item, point=point)
+                    Formula(Kind.PRESENT_VALUE, flow, shocked, subject=number, item=item, point=point)
                 )
             if outputs and undiscounted:
                 add_cash(outputs[0], flow, NONE, point)
             if outputs and discounted:
-                add_cash(outputs[1], flow, self._discount(0, point), point)
+                add_cash(outputs[1], flow, factors, point)
         for output, (column, point) in by_period.items():
             kept = WATCHED if point == WATCHED else ROW_START
             self.sheet.write(Formula(Kind.OUTPUT_CASH, column, item=output, point=kept))
 
     def _by_point(self, entries: list[Entry]) -> dict[tuple[Point, bool, bool], list[Entry]]:
-        """Payments at the same instants are added up before they are discounted.
+        """Payments at the same instants share a column and its discount factors.
 
         The order is fixed, so that a sum does not depend on which legs other policies have.
         """
@@ -77,26 +80,33 @@ class _Planner:
         groups = itertools.groupby(keyed, key=lambda pair: pair[0])
         return {key: [entry for _, entry in pairs] for key, pairs in groups}
 
-    def _flow(self, entries: list[Entry], point: Point) -> int | None:
-        """The column of what these pay at a point of each row."""
-        sheet, paying = self.sheet, []
+    def _exposed(self, entries: list[Entry], point: Point) -> Iterator[tuple[int, int]]:
+        """Each leg that can pay at a point, with its exposure."""
+        sheet = self.sheet
         for entry in entries:
             exposure = self._exposures.at(entry.claim, point)
             if entry.only_anniversaries:
                 exposure = sheet.product(exposure, sheet.column(Formula(Kind.ANNIVERSARIES)))
             if exposure is not None and entry.only_with:
-                paid = self._payments([(leg, ONE) for leg in entry.only_with], point)
+                paid = self._pay([(leg, ONE) for leg in entry.only_with], point, entry.item, NONE, kept=True)
                 exposure = sheet.column(Formula(Kind.WHERE_PAID, sheet.stored(exposure), paid))
             if exposure is not None:
-                paying.append((entry.leg, exposure))
-        return self._payments(paying, point) if paying else None
+                yield entry.leg, exposure
 
-    def _payments(self, exposed_legs: list[tuple[int, int]], point: Point) -> int:
-        sheet = self.sheet
-        flow = sheet.new_column()
-        sheet.write(Formula(Kind.NOTHING_PAID, out=flow))
-        for leg, exposure in exposed_legs:
-            sheet.write(Formula(Kind.PAY, sheet.stored(exposure), out=flow, subject=leg, point=point))
+    def _pay(
+        self, exposed: Iterable[tuple[int, int]], point: Point, item: int, factors: int, *, kept: bool
+    ) -> int:
+        """Add the legs' value at these discount factors to an item. Returns their column, if it is kept."""
+        sheet, flow = self.sheet, NONE
+        for leg, exposure in exposed:
+            if kept and flow == NONE:
+                flow = sheet.new_column()
+                sheet.write(Formula(Kind.NOTHING_PAID, out=flow))
+            sheet.write(
+                Formula(
+                    Kind.PAY, sheet.stored(exposure), factors, out=flow, subject=leg, item=item, point=point
+                )
+            )
         return flow
 
     def _discount(self, number: int, point: Point) -> int:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from kernels.compilation import read_only
 from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Stress, When, truth_table
 from kernels.lanes import WIDTH
-from kernels.packing import Pool, lane_array
+from kernels.packing import LANE_NUMBERS, Pool, lane_array
 from kernels.projection import woolhouse
 from kernels.projection.arrangement import arrange, lapses_need_months, last_payments, needs_months
 from kernels.projection.chain import Chain
@@ -18,13 +18,12 @@ from kernels.projection.clock import INSTANT
 from kernels.projection.evaluation import evaluate
 from kernels.projection.exposures import Claim, Setting
 from kernels.projection.formulas import Kind
-from kernels.projection.packing import pack_discounts, pack_inputs
+from kernels.projection.packing import lapse_rates, pack_discounts, pack_inputs
 from kernels.projection.payments import Discount, Lapses, Payment
 from kernels.projection.plan import Entry, plan_of
 from kernels.projection.records import Outputs
 from kernels.projection.sums import PeriodSums
 
-_LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
 _NO_SUMS = np.zeros((0, 0, 0, 0, WIDTH), np.int64)
 
 
@@ -143,10 +142,11 @@ class Projection:
                 plan.formulas,
                 self._inputs,
                 Stress(*map(float, stress)),
+                lapse_rates(self._lapses, stress.lapses),
                 pack_discounts(discounts, order.policies, months),
                 months,
             )
-            scratch = lane_array(plan.columns, rows), np.zeros((plan.columns, 2), np.int64), _LANE_NUMBERS
+            scratch = lane_array(plan.columns, rows), np.zeros((plan.columns, 2), np.int64), LANE_NUMBERS
             outputs, done = outputs._replace(rows_per_period=(self._period_months or months) // months), 0
             if totals:
                 totals.sums.in_use[plan.formulas["item"][plan.formulas["kind"] == Kind.OUTPUT_CASH]] = True

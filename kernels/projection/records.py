@@ -32,7 +32,7 @@ LEG = _whole_numbers(
 POLICY = _whole_numbers(
     *("duration", "watched", "end", "gate", "state", "common_shock", "constant_force", "restarts"),
     *("lapse_first_rate", "lapse_last_year", "lapse_interval"),
-    *("value_first", "value_state_stride", "value_year_stride", "value_last_year", "value_end"),
+    *("value_first", "value_state_stride", "value_last_year", "value_end"),
 )
 
 
@@ -45,7 +45,6 @@ class Inputs(NamedTuple):
     legs: Records
     rates: Floats
     event_rates: Floats
-    lapse_rates: Floats
     surrender_values: Floats
     tables: Floats
 

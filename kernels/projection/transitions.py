@@ -42,21 +42,35 @@ class Transitions:
         if as_couple:
             yield state ^ _BOTH, self._shock()
 
+    def leaving(self, state: int) -> Cells:
+        """The chance that anything happens by the row's end."""
+        living = self._chain.living(state)
+        if len(living) == 1 and not self._chain.events_ahead(living[0], state):
+            return self._outcome(living[0], 0, ROW_END)
+        return self._sheet.complement(self.chance(state, state, ROW_END))
+
+    def hazard(self, rate: int, point: Point) -> int:
+        return self._column(Formula(Kind.HAZARD, rate, point=point))
+
+    def _column(self, formula: Formula) -> int:
+        """A constant force does the same in each row of a span."""
+        return self._sheet.column(formula._replace(by_span=self._chain.constant_force))
+
     def _is_couple(self, state: int) -> bool:
         return self._chain.dependent and state & _BOTH == _BOTH
 
     def _table_rate(self, bit: int) -> int:
-        return self._sheet.column(Formula(Kind.RATE, subject=bit))
+        return self._column(Formula(Kind.RATE, subject=bit))
 
     def _rate(self, bit: int) -> int:
         """Of an event, or of the death of a life on its own."""
         rate = self._table_rate(bit)
         if self._chain.dependent and bit < self._chain.lives:
-            return self._sheet.column(Formula(Kind.FORCE_WIDOWED, rate, subject=bit))
+            return self._column(Formula(Kind.FORCE_WIDOWED, rate, subject=bit))
         return rate
 
     def _surviving(self, rate: int, point: Point) -> int:
-        return self._sheet.column(Formula(Kind.SURVIVAL, rate, point=point))
+        return self._column(Formula(Kind.SURVIVAL, rate, point=point))
 
     def _survival(self, bit: int, point: Point) -> Cells:
         return self._surviving(self._rate(bit), point)
@@ -77,16 +91,16 @@ class Transitions:
         for count in range(len(had) + 1):
             for more in itertools.combinations(had, count):
                 rivals = sum(1 << event for event in (*spared, *more))
-                first = self._sheet.column(Formula(Kind.DEATH_FIRST, subject=life, item=rivals, point=point))
+                first = self._column(Formula(Kind.DEATH_FIRST, subject=life, item=rivals, point=point))
                 total = self._sheet.add(total, first, sign=(-1.0) ** count)
         return total
 
     def _shock(self) -> int:
-        return self._sheet.column(Formula(Kind.COMMON_SHOCK))
+        return self._column(Formula(Kind.COMMON_SHOCK))
 
     def _together(self, life: int) -> int:
         formula = Formula(Kind.FORCE_TOGETHER, self._table_rate(life), self._shock(), subject=life)
-        return self._sheet.column(formula)
+        return self._column(formula)
 
     def _couple(self, survivors: int, point: Point) -> Cells:
         sheet = self._sheet
@@ -98,4 +112,4 @@ class Transitions:
             return sheet.complement(sheet.total(self._couple(some, point) for some in (_BOTH, 0b01, 0b10)))
         widow = survivors.bit_length() - 1
         formula = Formula(Kind.WIDOWHOOD, self._together(1 - widow), self._rate(widow), leaving, point=point)
-        return sheet.column(formula)
+        return self._column(formula)

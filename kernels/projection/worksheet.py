@@ -27,6 +27,8 @@ class Formula(NamedTuple):
     subject: int = 0
     item: int = 0
     gated: bool = False
+    by_span: bool = False
+    reads_spans: bool = False
     point: Point = ROW_START
 
 
@@ -39,6 +41,7 @@ class Worksheet:
     def __init__(self) -> None:
         self._formulas: list[Formula] = []
         self._known: dict[Formula, int] = {}
+        self._by_span: set[int] = set()
         self._numbers = itertools.count()
 
     def new_column(self) -> int:
@@ -52,7 +55,12 @@ class Worksheet:
         if formula not in self._known:
             self._known[formula] = self.new_column()
             self.write(formula._replace(out=self._known[formula]))
+            if formula.by_span:
+                self._by_span.add(self._known[formula])
         return self._known[formula]
+
+    def is_by_span(self, cells: int) -> bool:
+        return cells in self._by_span
 
     def stored(self, cells: int) -> int:
         return self.column(Formula(Kind.ONES)) if cells == ONE else cells
@@ -65,7 +73,7 @@ class Worksheet:
             if result == ONE:
                 result = factor
             elif factor != ONE:
-                result = self.column(Formula(Kind.MULTIPLY_ADD, result, factor))
+                result = self._multiply_add(Formula(Kind.MULTIPLY_ADD, result, factor))
         return result
 
     def add(self, total: Cells, left: Cells, right: Cells = ONE, sign: float = 1.0) -> Cells:
@@ -78,8 +86,17 @@ class Worksheet:
             left, right = right, left
         formula = Formula(Kind.MULTIPLY_ADD, self.stored(left), NONE if right == ONE else right, sign=sign)
         if total == ONE:
-            return self.column(formula._replace(constant=1.0))
-        return self.column(formula._replace(addend=NONE if total is None else total))
+            return self._multiply_add(formula._replace(constant=1.0))
+        return self._multiply_add(formula._replace(addend=NONE if total is None else total))
+
+    def _multiply_add(self, formula: Formula) -> int:
+        if {formula.left, formula.right, formula.addend} - {NONE} <= self._by_span:
+            return self.column(formula._replace(by_span=True))
+        if self.is_by_span(formula.left):
+            formula = formula._replace(left=formula.right, right=formula.left)
+        assert formula.left != NONE
+        assert not {formula.left, formula.addend} & self._by_span
+        return self.column(formula._replace(reads_spans=self.is_by_span(formula.right)))
 
     def complement(self, cells: Cells) -> Cells:
         return self.add(ONE, cells, sign=-1.0)
@@ -100,6 +117,8 @@ class Worksheet:
         rooms, free, count, rows = {NONE: NONE}, list[int](), 0, []
         for number, formula in enumerate(self._formulas):
             used = {name: getattr(formula, name) for name in (*INPUTS, *OUTPUTS)}
+            if last_use[formula.also_out] == number:  # nothing reads it
+                used["also_out"] = NONE
             for column in used.values():
                 if column not in rooms:
                     if not free:

@@ -52,6 +52,12 @@ class Cover:
         when, frequency, _ = self.premium.leg.timing
         return when == When.ADVANCE and self.premium.leg.stop * frequency < 1 + 1e-9
 
+    def share_of_sum(self, flow: Flow) -> Column:
+        """A benefit's amount for a sum assured of 1."""
+        if flow.amount is self.sum_assured:
+            return 1.0
+        return flow.amount / np.where(self.sum_assured > 0, self.sum_assured, np.inf)
+
     def as_issued(self) -> "Cover":
         return self if np.all(self.paying) else replace(self, paying=np.True_)
 

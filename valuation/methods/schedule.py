@@ -33,7 +33,7 @@ def schedule(valued: Valued) -> pl.DataFrame:
     descending = probability[::-1].transpose(2, 1, 0) > 0
     policy, year, from_last = np.nonzero(descending)
     cells = (states - 1 - from_last, year, policy)
-    reserve = yearly_values(replace(cohort, duration=0.0), legs, years)[cells]
+    reserve = yearly_values(cohort, legs, years)[cells]
     rounding = (year == 0) & (np.abs(reserve) < 1e-12 * valued.pricing.single_premium[policy])
     reserve[rounding] = 0.0
     surrender_value = np.full(len(year), np.nan)

@@ -11,10 +11,11 @@ import numpy as np
 
 from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, UNSTRESSED, Column, Floats, Stress
 from kernels.projection import Projection, Totals
-from kernels.values import values_today
+from kernels.values import shocked_values
 from valuation.basis.gross import Shock
 from valuation.methods.gross import Gross
 from valuation.methods.net import Valued
+from valuation.methods.premiums import total
 
 SHOCKED_COLUMNS = ("reserve", "gross_reserve")
 
@@ -48,10 +49,13 @@ def shocked_figures(
     """By sensitivity and column. `reserve` is the base's net one."""
     valued, net = gross.valued, {BASE: reserve}
     without_lapses = {name: _scenario(valued, shock, lapses=False) for name, shock in shocks.items()}
-    legs = [*valued.benefit_legs(), *(leg.times(-1.0) for leg in valued.premium_legs())]
+    cover, premium = valued.cover, valued.pricing.annual_premium
+    added = valued.modification.legs if valued.modification else []
+    legs = [*(flow.leg for flow in cover.flows_due), *added]
     for stress, shifts in _by_stress([each for each in without_lapses.values() if each != BASE]):
-        forces = [np.log1p(valued.interest + shift) for shift in shifts]
-        for shift, value in zip(shifts, values_today(valued.cohort, legs, forces, stress), strict=True):
+        for shift, of_legs in zip(shifts, shocked_values(valued.cohort, legs, shifts, stress), strict=True):
+            annuity, *of_added = of_legs[len(cover.benefits) :]
+            value = total(cover.benefits, of_legs, premium) - sum(of_added, premium * annuity)
             net[stress, shift] = valued.while_in_force({"reserve": valued.floored(value)})["reserve"]
     figures = {}
     for name, shock in shocks.items():

@@ -1,12 +1,14 @@
 """What a policy is paid on a lapse: a value by the nonforfeiture law, or from the product's own table."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kernels.inputs import Cohort, Column, Floats, Leg, Paid
 from kernels.projection import SurrenderValues
+from kernels.repeats import distinct
 from kernels.values import present_values, yearly_values
 from valuation.binding.cohorts import lifetime
 from valuation.binding.cover import Cover
@@ -20,51 +22,42 @@ class ByLaw:
     """The benefits less the adjusted premiums, on the law's own basis, and never below 0."""
 
     cohort: Cohort
-    adjusted_premium: Column
+    unit_premium: Column  # the adjusted premium for a sum assured of 1
     figures: dict[str, Column]
 
     def by_anniversary(self, cover: Cover, years: int) -> Floats:
         """By state, anniversary and policy."""
-        values = yearly_values(replace(self.cohort, duration=0.0), self._legs(cover), years)
-        return np.maximum(values, 0.0, out=values)
+        values: Floats = np.maximum(yearly_values(self.cohort, self._unit_legs(cover), years), 0.0)
+        return values * cover.sum_assured
 
     def on_lapses(self, cover: Cover, since: Column, monthly: Column, needed: Column) -> SurrenderValues:
         """Lapses come before whatever falls due at an anniversary."""
         # In the year in which the last life must die, the value runs to that of one who must die in the next.
         until = functools.reduce(np.maximum, [life.valued_until + 1 for life in self.cohort.lives])
         until = np.maximum(until, lifetime(self.cohort))
-        lives = tuple(life._replace(valued_until=until) for life in self.cohort.lives)
-        cohort = replace(self.cohort, lives=lives, duration=since, paid=Paid.NOTHING)
+        issued = self.cohort.at_issue()
+        issued = replace(issued, lives=tuple(life._replace(valued_until=until) for life in issued.lives))
         years = int(np.ceil(np.max(np.minimum(cover.end, np.inf if _is_endless(cover) else until)))) + 1
-        values = yearly_values(cohort, self._legs(cover), years)
-        part_year = np.flatnonzero(np.broadcast_to(monthly & (cover.end > np.floor(cover.end)), cohort.size))
-        if len(part_year):
-            self._set_final_values(values, cover, part_year)
-        # The policies of one anniversary may be followed by unused lanes, which the strides step over.
-        state_stride, year_stride, _ = (stride // values.itemsize for stride in values.strides)
-        flat = np.lib.stride_tricks.as_strided(
-            values,
-            ((len(values) - 1) * state_stride + (years - 1) * year_stride + cohort.size,),
-            (values.itemsize,),
-        )
-        policy = np.arange(float(cohort.size))
-        return SurrenderValues(flat, policy, state_stride, year_stride, years - 1, end=cover.end)
+        kinds = distinct(issued, self._unit_legs(cover))
+        values = yearly_values(kinds.cohort, kinds.legs, years)
+        if some(monthly):
+            _set_final_values(values, kinds.cohort, kinds.legs, kinds.of_examples(cover.end))
+        by_kind = np.ascontiguousarray(values.transpose(2, 0, 1))
+        first = kinds.for_all(np.arange(float(len(by_kind))) * by_kind[0].size)
+        return SurrenderValues(by_kind.reshape(-1), first, years, years - 1, cover.sum_assured, cover.end)
 
-    def _set_final_values(self, values: Floats, cover: Cover, policies: Column) -> None:
-        """The value at the end of a last part year stands in the place of the next anniversary's."""
-        end = np.where(np.isfinite(cover.end), cover.end, 0.0) + np.zeros(self.cohort.size)
-        policies = policies[np.ceil(end[policies]) < values.shape[1]]
-        maturities = [flow.scaled() for flow in cover.benefits if flow.leg.maturity]
-        for state in range(len(values) if maturities else 0):
-            then = replace(self.cohort.starting_in(state), duration=end)
-            final = present_values(then, maturities)[1].sum(axis=0)
-            values[state, np.ceil(end[policies]).astype(int), policies] = final[policies]
+    def _unit_legs(self, cover: Cover) -> list[Leg]:
+        benefits = [flow.leg.times(cover.share_of_sum(flow)) for flow in cover.benefits]
+        return [*benefits, cover.premiums_due.leg.times(-self.unit_premium)]
 
-    def _legs(self, cover: Cover) -> list[Leg]:
-        return [
-            *(flow.scaled() for flow in cover.benefits),
-            cover.premiums_due.leg.times(-self.adjusted_premium),
-        ]
+
+def _set_final_values(values: Floats, cohort: Cohort, legs: Sequence[Leg], end: Column) -> None:
+    """The value at the end of a last part year stands in the place of the next anniversary's."""
+    end = np.where(end < values.shape[1] - 1, end, 0.0) + np.zeros(cohort.size)
+    policies, maturities = np.flatnonzero(end > np.floor(end)), [leg for leg in legs if leg.maturity]
+    for state in range(len(values) if maturities and len(policies) else 0):
+        final = present_values(replace(cohort.starting_in(state), duration=end), maturities)[1].sum(axis=0)
+        values[state, np.ceil(end[policies]).astype(int), policies] = final[policies]
 
 
 @dataclass(frozen=True)
@@ -85,7 +78,7 @@ class ByTable:
         between = np.asarray(monthly, float)  # a lapse between anniversaries needs the values at both
         self.rows.require(np.floor(since) + 1 - between, end - 1 + between, needed)
         table = self.rows.for_kernels
-        return SurrenderValues(table.figures, table.first, 0, 1, table.last_year, cover.sum_assured)
+        return SurrenderValues(table.figures, table.first, 0, table.last_year, cover.sum_assured)
 
 
 Surrender = ByLaw | ByTable
