@@ -138,9 +138,7 @@ def has_new_status(packed: Packed, index: int) -> bool:
 
 
 @inline_step
-def roll_back(
-    packed: Packed, leg: int, lives: int, discount: Lanes, scratch: Scratch
-) -> Lanes:
+def roll_back(packed: Packed, leg: int, lives: int, discount: Lanes, scratch: Scratch) -> Lanes:
     """Fill `values` with V(k) from the leg's end back to issue, and return V(0).
 
     `joint` must hold the survival of a joint status of so many `lives`.

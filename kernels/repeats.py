@@ -38,13 +38,17 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     for each in (cohort, *legs):
         each.map_columns(lambda column: columns.setdefault(id(column), column))
     arrays = {key: column for key, column in columns.items() if np.ndim(column)}
-    found = _kinds([read_only(array.astype(float, copy=False)).view(np.uint64) for array in arrays.values()], cohort.size)
+    found = _kinds(
+        [read_only(array.astype(float, copy=False)).view(np.uint64) for array in arrays.values()], cohort.size
+    )
     if found is None:
         return Distinct(cohort, legs)
     examples, kinds = found
     columns |= {key: array.take(examples) for key, array in arrays.items()}
     fewer = replace(cohort.map_columns(lambda column: columns[id(column)]), size=len(examples))
-    return Distinct(fewer, [leg.map_columns(lambda column: columns[id(column)]) for leg in legs], examples, kinds)
+    return Distinct(
+        fewer, [leg.map_columns(lambda column: columns[id(column)]) for leg in legs], examples, kinds
+    )
 
 
 def _kinds(columns: Sequence[Hashes], size: int) -> tuple[Places, Places] | None:

@@ -12,10 +12,10 @@ import numpy as np
 from kernels import extended_term, recursion, yearly
 from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, terms_of
 from kernels.projection import Discount, Lapses, Payment, Projection
-from kernels.repeats import distinct
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
 from kernels.projection.clock import INSTANT
+from kernels.repeats import distinct
 
 
 def can_recurse(cohort: Cohort, legs: Sequence[Leg]) -> Column:
@@ -40,7 +40,9 @@ def present_values(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]
     return at_issue, today
 
 
-def shocked_values(cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress) -> list[Floats]:
+def shocked_values(
+    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress
+) -> list[Floats]:
     """For each shift in the yearly rate of interest: each leg's value by policy, at the duration."""
     able = can_recurse(cohort, legs)
     projected = [] if able.all() else list(_project(cohort, legs, shifts, stress))
@@ -50,7 +52,9 @@ def shocked_values(cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float],
         lives = [life._replace(rating=life.rating * stress.mortality) for life in cohort.lives]
         cohort = replace(cohort, lives=tuple(lives))
     recursed = [_recurse(replace(cohort, force=_shifted(cohort.force, shift)), legs)[1] for shift in shifts]
-    return [np.where(able, *both) for both in zip(recursed, projected, strict=True)] if projected else recursed
+    return (
+        [np.where(able, *both) for both in zip(recursed, projected, strict=True)] if projected else recursed
+    )
 
 
 def _shifted(force: Column, shift: float) -> Column:

@@ -14,12 +14,11 @@ from kernels.backward import (
     has_new_status,
     roll_back,
     scratch_for,
-    smallest,
 )
 from kernels.compilation import kernel, step
 from kernels.inlining import inline_step
 from kernels.inputs import Cohort, Floats, Leg
-from kernels.lanes import RUN, WIDTH, gather_run, minimum, Lanes, ceil, exp, fma, load, splat, store, where
+from kernels.lanes import RUN, WIDTH, Lanes, exp, fma, gather_run, load, minimum, splat, store, where
 from kernels.packing import LANE_NUMBERS, Packed, column, lane_array, pack
 from kernels.survival import ROWS, fill_joint_survival, fill_rates
 
@@ -41,7 +40,9 @@ def _by_state(packed: Packed) -> Floats:
 
 
 @kernel
-def _yearly_values(packed: Packed, scratch: Scratch, yearly: Floats, lane_numbers: Floats, out: Floats) -> None:
+def _yearly_values(
+    packed: Packed, scratch: Scratch, yearly: Floats, lane_numbers: Floats, out: Floats
+) -> None:
     for block in range(packed.blocks):
         years = _fill_yearly_values(packed, scratch, block, yearly)
         for state in range(out.shape[1]):
@@ -85,9 +86,7 @@ def _fill_yearly_values(packed: Packed, scratch: Scratch, block: int, yearly: Fl
 
 
 @inline_step
-def _add_term(
-    packed: Packed, index: int, gate: Lanes, scratch: Scratch, yearly: Floats
-) -> None:
+def _add_term(packed: Packed, index: int, gate: Lanes, scratch: Scratch, yearly: Floats) -> None:
     """Add sign * V(k), less any payment already made at k, to the state in which just its lives are alive."""
     term = packed.terms[index]
     state, leg, until_gate, past_gate = term.lives, term.leg, term.until_gate, term.past_gate

@@ -7,8 +7,7 @@ from kernels.inlining import inline_step
 from kernels.inputs import Floats
 from kernels.lane_maths import decay
 from kernels.lanes import Lanes, floor, fma, gather_pair, load, maximum, minimum, splat, store
-from kernels.projection.clock import Clock, last_anniversary, position
-from kernels.projection.clock import row_after_payment
+from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment
 from kernels.projection.formulas import Kind
 from kernels.projection.records import Discounts, Record
 

@@ -19,7 +19,7 @@ from valuation.contracts.contract import Contract, SenselessContract, Shape, mak
 from valuation.contracts.products import Product
 
 _DENSE_KEYS = 1 << 16
-_LENGTHS, _ELAPSED = 128, 16
+_LENGTHS = 128
 
 
 def groups(columns: Decoded, request: Request) -> tuple[Ordering | None, list[tuple[Contract, range]]]:
@@ -53,12 +53,8 @@ def groups(columns: Decoded, request: Request) -> tuple[Ordering | None, list[tu
     if len(contracts) == 1 and not any(recursive) and not batch.any_rejected:
         return None, [(next(iter(contracts)), range(batch.size))]
     rank, classes = group.copy(), 1
-    if request.gross and basis.nonforfeiture:  # first, so that neighbours' surrender values lie together
-        classes *= _ELAPSED
-        rank *= _ELAPSED
-        rank += _elapsed_class(columns)
     if any(recursive):
-        classes *= _LENGTHS
+        classes = _LENGTHS
         rank *= _LENGTHS
         rank += _length_class(columns) * (all(recursive[1:]) or np.array(recursive).take(group))
     ordering = order_by(rank, (len(contracts) + 1) * classes)
@@ -185,9 +181,3 @@ def _length_class(columns: Decoded) -> Any:
         youngest = functools.reduce(np.fmin, ages or [np.float64(0)])
         years = np.fmin(years, np.fmin(np.fmax(_LENGTHS - 1 - youngest, 0), _LENGTHS - 1))
     return years.astype(np.uint8) & _LENGTHS - 1
-
-
-def _elapsed_class(columns: Decoded) -> Any:
-    """Roughly how long each has run, in an order of its own. A projection starts from there."""
-    years = columns.number("issue_date") / 365 if columns.has("issue_date") else columns.number("duration")
-    return np.nan_to_num(years / 4).astype(np.int16).astype(np.uint8) & _ELAPSED - 1

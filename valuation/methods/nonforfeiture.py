@@ -45,11 +45,12 @@ def by_law(
     if law.interest or law.mortality:
         policies.settle()
         pricing = price(policies, cohort, cover)
-    adjusted = _adjusted_premium(policies, law.law, cohort, cover, pricing)
+    unit_premium = _adjusted_premium(policies, law.law, cohort, cover, pricing)
+    adjusted = unit_premium * cover.sum_assured
     if cohort.chances is None:
         return ByLaw(
             cohort,
-            adjusted,
+            unit_premium,
             {"adjusted_premium": adjusted} | _values(policies, cohort, cover, pricing, adjusted),
         )
 
@@ -58,17 +59,20 @@ def by_law(
         in_state = replace(cohort.starting_in(state), duration=cohort.duration, paid=cohort.paid)
         values = _values(policies, in_state, cover, price(policies, in_state, cover), adjusted)
         averages = {name: averages.get(name, 0.0) + cohort.chances[state] * values[name] for name in values}
-    return ByLaw(cohort, adjusted, {"adjusted_premium": adjusted} | averages)
+    return ByLaw(cohort, unit_premium, {"adjusted_premium": adjusted} | averages)
 
 
 def _adjusted_premium(policies: Policies, law: str, cohort: Cohort, cover: Cover, pricing: Pricing) -> Column:
-    """The formulas are for a sum assured of 1."""
-    benefits, annuity = _ratio(pricing.single_premium, cover.sum_assured), pricing.at_issue[-1]
+    """For a sum assured of 1."""
+    *of_benefits, annuity = pricing.at_issue
+    benefits = sum(
+        value * cover.share_of_sum(flow) for value, flow in zip(of_benefits, cover.benefits, strict=True)
+    )
     if law == "1980":
-        return cover.sum_assured * (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
+        return (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
     for_life, _ = present_values(cohort.at_issue(), whole_life_legs(policies, "the law of 1941", np.inf))
     yardstick = _adjusted_premium_1941(for_life[0], for_life[1], _CAP)
-    return cover.sum_assured * _adjusted_premium_1941(benefits, annuity, np.minimum(yardstick, _CAP))
+    return _adjusted_premium_1941(benefits, annuity, np.minimum(yardstick, _CAP))
 
 
 def _values(

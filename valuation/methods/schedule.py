@@ -1,7 +1,5 @@
 """The reserve at every anniversary in every state, and the retrospective reserve beside it."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 

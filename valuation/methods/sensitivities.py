@@ -7,8 +7,6 @@ expenses only multiply their present value.
 from collections import defaultdict
 from collections.abc import Mapping
 
-import numpy as np
-
 from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, UNSTRESSED, Column, Floats, Stress
 from kernels.projection import Projection, Totals
 from kernels.values import shocked_values

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Floats, Leg, Paid
+from kernels.inputs import Cohort, Column, Floats, Leg
 from kernels.projection import SurrenderValues
 from kernels.repeats import distinct
 from kernels.values import present_values, yearly_values

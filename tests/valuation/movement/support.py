@@ -13,7 +13,9 @@ DATES = ("2025-12-31", "2026-12-31")
 
 def two_runs(folder, old, new, basis, new_basis=None, dates=DATES, **options):
     outs = []
-    for name, rows, keys, date in zip(("old", "new"), (old, new), (basis, new_basis or basis), dates, strict=True):
+    for name, rows, keys, date in zip(
+        ("old", "new"), (old, new), (basis, new_basis or basis), dates, strict=True
+    ):
         (folder / name).mkdir(exist_ok=True)
         for table in folder.glob("*.csv"):
             (folder / name / table.name).write_bytes(table.read_bytes())
