@@ -33,7 +33,9 @@ def present_values(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]
     able = can_recurse(cohort, legs)
     if able.all():
         return _recurse(cohort, legs)
-    at_issue, today = (_project(each, legs, [0.0], UNSTRESSED)[0] for each in (cohort.at_issue(), cohort))
+    at_issue, today = (
+        _project(each, legs, [0.0], UNSTRESSED, ~able)[0] for each in (cohort.at_issue(), cohort)
+    )
     if able.any():
         recursed = _recurse(cohort, legs)
         return np.where(able, recursed[0], at_issue), np.where(able, recursed[1], today)
@@ -45,7 +47,7 @@ def shocked_values(
 ) -> list[Floats]:
     """For each shift in the yearly rate of interest: each leg's value by policy, at the duration."""
     able = can_recurse(cohort, legs)
-    projected = [] if able.all() else list(_project(cohort, legs, shifts, stress))
+    projected = [] if able.all() else list(_project(cohort, legs, shifts, stress, ~able))
     if not able.any():
         return projected
     if stress.mortality != 1:
@@ -129,11 +131,13 @@ def chances_at(
     return chances
 
 
-def _project(cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress) -> Floats:
-    """By shift in interest, leg and policy; 0 for the policies that the recursion takes."""
+def _project(
+    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress, wanted: Column
+) -> Floats:
+    """By shift in interest, leg and policy."""
     kinds = distinct(cohort, legs)
     payments = [Payment(leg, item) for item, leg in enumerate(kinds.legs)]
-    projection = Projection(kinds.cohort, payments, len(legs), wanted=~can_recurse(kinds.cohort, legs))
+    projection = Projection(kinds.cohort, payments, len(legs), wanted=kinds.of_examples(wanted))
     discounts = [Discount(_shifted(kinds.cohort.force, shift)) for shift in shifts]
     return kinds.for_all(projection.values(discounts, stress))
 
