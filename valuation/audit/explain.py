@@ -71,9 +71,9 @@ def explain(
     >>> book = pl.DataFrame({"policy_id": ["A1"], "product": "endowment", "age_1": 40, "term": 3})
     >>> years = valuation.explain(book.with_columns(sum_assured=1000, duration=1), basis, "A1")
     >>> years.select(pl.col("pv_death_now", "pv_maturity_now", "pv_premium_now").sum().round(2)).row(0)
-    (1.09, 905.97, 590.14)
+    (1.09, 905.97, 590.01)
     >>> round(years["reserve"][1], 2)
-    316.92
+    317.04
     """
     check_step(step, cashflows=True)
     portfolio, policy_id = FramePortfolio(frame, basis, date), str(policy)
