@@ -53,6 +53,8 @@ def _spoil(rng, row):
     if rng.random() < 0.5:
         number = rng.choice(NUMBERS)
         row[rng.choice(NUMERIC + NEW_NUMERIC)] = None if number is None else float(number)
+    if rng.random() < 0.05:  # new business that runs past the end of a curve
+        row |= {"duration": -200.0, "duration_months": None, "issue_date": None, "age_1": 0}
     if rng.random() < 0.2:
         column = rng.choice(list(WORDS))
         row[column] = rng.choice(WORDS[column])

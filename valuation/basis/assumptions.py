@@ -12,6 +12,7 @@ import numpy as np
 from kernels.commutation import commutation
 from kernels.inputs import Commutation, Floats
 from portfolios.columns.schema import LIVES, WORDS
+from portfolios.columns.vocabulary import STANDINGS
 from valuation.basis import gross
 from valuation.basis.cases import OPTIONAL_COLUMNS, Cases, Condition
 from valuation.basis.curves import Curve
@@ -141,7 +142,10 @@ class Assumptions:
         for_some = [self.dependence, *(event.tables.cases for event in self.events.values())]
         for_all = [cases for cases in self.all_cases() if not any(cases is other for other in for_some)]
         named = [column for cases in for_all for column in cases.columns()]
-        return [column for column in named if column not in OPTIONAL_COLUMNS]
+        optional = OPTIONAL_COLUMNS.union(self.event_columns())
+        if any(test.column == "standing" and test.words - set(STANDINGS) for test in self.conditions()):
+            optional -= {"standing"}  # it holds classes of the user's own
+        return [column for column in named if column not in optional]
 
     def amount_columns(self) -> list[str]:
         return sorted({column for product in self.products.values() for column in product.amounts})

@@ -15,7 +15,11 @@ Assumption = TypeVar("Assumption")
 
 MAX_CASES = 500
 EACH_LIFE = "_k"
-WORD_DEFAULTS = {"premium_frequency": 1, "annuity_frequency": 1} | dict.fromkeys(schema.FLAGS, True)
+WORD_DEFAULTS: dict[str, int | str] = {
+    **dict.fromkeys(schema.FREQUENCIES, 1),
+    **dict.fromkeys(schema.FLAGS, True),
+    "standing": "in_force",
+}
 # A case can depend on these although the portfolio lacks them: they have a default, or follow from dates.
 OPTIONAL_COLUMNS = frozenset(
     ("issue_year", "duration", *(f"age_{life}" for life in schema.LIVES), *schema.DEFAULTS, *WORD_DEFAULTS)

@@ -10,7 +10,7 @@ import polars as pl
 from kernels.inputs import Column
 from portfolios.columns import schema
 from valuation.basis.cases import OPTIONAL_COLUMNS, WORD_DEFAULTS, Cases, Condition
-from valuation.binding import ages, timeline
+from valuation.binding import ages, deaths, timeline
 from valuation.binding.policies import Policies
 
 
@@ -44,7 +44,8 @@ def _matches(policies: Policies, test: Condition, column: str) -> Column:
     if column == "product":
         return policies.contract.product.name in test.words
     dtype = policies.columns.batch.frame.schema.get(column)
-    if dtype is None and column not in OPTIONAL_COLUMNS:
+    is_event = column in policies.basis.event_columns()
+    if dtype is None and not (column in OPTIONAL_COLUMNS or is_event or policies.columns.has(column)):
         policies.reject(True, column, "is missing, and the basis depends on it")
     if test.ranges:
         numbers, ranges = _numbers(policies, column), np.array(test.ranges, float)
@@ -52,8 +53,11 @@ def _matches(policies: Policies, test: Condition, column: str) -> Column:
             numbers = np.asarray(numbers, np.float32)
             ranges = ranges.clip(-2 * schema.MAX_AMOUNT, 2 * schema.MAX_AMOUNT).astype(np.float32)
         return functools.reduce(np.logical_or, [(low <= numbers) & (numbers <= high) for low, high in ranges])
+    if column in schema.FLAGS and int(column[-1]) <= policies.contract.lives:  # a date of death may give it
+        alive, _ = deaths.survival(policies, int(column[-1]))
+        return np.where(alive, True in test.words, False in test.words)
     words = policies.columns.words(column, test.parser(column))
-    default = WORD_DEFAULTS.get(column)
+    default = False if is_event else WORD_DEFAULTS.get(column)
     table = np.array([(default if word is None else word) in test.words for word in words.meanings])
     return table.take(policies.take(words.codes))
 

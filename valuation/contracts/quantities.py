@@ -97,10 +97,12 @@ def read_time(given: float | str, where: str) -> Time:
         if months <= 12 * schema.MAX_TERM and abs(months - round(months)) <= MONTH_SLACK:
             return Time(round(months) / 12, tuple(sorted(part for part in parts if part in _TIME_COLUMNS)))
         raise ValuationError(f"{where}: cannot read '{given}'; write {forms}")
+    if not isinstance(given, str):
+        raise ValuationError(f"{where}: cannot read '{given}'; write {forms}")
     try:
-        formula = parse_formula(str(given))
+        formula = parse_formula(given)
     except FormulaError as error:
         raise ValuationError(f"{where}: cannot read '{given}': it {error}; write {forms}") from None
-    if not formula.columns and not re.search(r"[*/]", str(given)):
+    if not formula.columns and not re.search(r"[*/]", given):
         raise ValuationError(f"{where}: cannot read '{given}'; write {forms}")
-    return Time(formula=FromRow(str(given), None, formula))
+    return Time(formula=FromRow(given, None, formula))

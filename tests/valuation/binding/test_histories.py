@@ -177,3 +177,24 @@ def test_a_book_with_nothing_in_force_has_no_cash_flows(standing):
     book = frame([ENDOWMENT | {"standing": standing, "gross_premium": 40.0}])
     assert valuation.value(book, basis)["state", "reserve", "gross_reserve"].rows() == [("exited", 0, 0)]
     assert valuation.cashflows(book, basis, step="month")["expenses"].sum() == 0
+
+
+@pytest.mark.parametrize(
+    ("when", "cells", "matches"),
+    [
+        ({"alive_2": False}, {"death_duration_2": 3.0}, True),
+        ({"alive_2": False}, {"death_duration_2": 6.0, "alive_2": False}, False),
+        ({"standing": "in_force"}, {}, True),
+        ({"standing": "paid_up"}, {"standing": "RPU"}, True),
+        ({"illness_1": False}, {}, True),
+        ({"illness_1": False}, {"illness_1": True}, False),
+        ({"term": {"to": 20}}, {"term": None, "term_months": 240}, True),
+    ],
+    ids=str,
+)
+def test_a_case_sees_the_row_as_the_valuation_does(when, cells, matches):
+    row = ENDOWMENT | SECOND | {"status": "last_survivor"} | cells
+    row = {name: cell for name, cell in row.items() if cell is not None}
+    basis = TMI | {"events": EVENTS, "interest": [{"when": when, "rate": 0.03}, {"rate": 0.05}]}
+    expected = value_one(row, basis | {"interest": 0.03 if matches else 0.05})
+    assert value_one(row, basis)["reserve"] == pytest.approx(expected["reserve"], rel=1e-12)

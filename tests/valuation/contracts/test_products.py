@@ -123,7 +123,8 @@ def test_continues_if_multiplies_later_legs_by_its_chance():
         ({"pays": "maturity"}, {}, "a maturity takes 'at'"),
         ({"at": 5}, {}, "only a maturity"),
         ({"start": 5, "stop": 5}, {}, "stops before it starts"),
-        ({"stop": "term * 2"}, {}, "cannot read"),
+        ({"stop": "term *"}, {}, "cannot read"),
+        ({"stop": float("inf")}, {}, "cannot read"),
         ({"change": "decreasing"}, {}, "does not decrease"),
         ({"change": "compounding"}, {}, "rate' is missing"),
         ({"rate": 0.1}, {}, "a rate needs a change"),
@@ -132,7 +133,7 @@ def test_continues_if_multiplies_later_legs_by_its_chance():
         ({}, {"legs": []}, "legs"),
         ({}, {"premium_term": 0}, "at least 1"),
         ({}, {"continues_if": "1"}, "either stop at 'term' or start from it"),
-        ({}, {"guarantee": True}, "level annuities"),
+        ({}, {"guarantee": True}, "all annuities"),
         ({}, {"nonforfeiture": True}, "all pay sum_assured"),
     ],
 )

@@ -15,7 +15,10 @@ import pytest
 import valuation
 from portfolios import storage
 from portfolios.rows import ids
+from tests.against_monthly import random_book
 from tests.processes import wait_until
+from tests.random_bases import random_basis, with_dependence, with_events, write_tables
+from tests.random_contracts import DATE
 from tests.random_policies import random_policies
 from tests.servers import HOST, LocalCluster, deaf_port
 from tests.support import ENDOWMENT, TMI, command, frame, manifest, table
@@ -62,6 +65,18 @@ def assert_fails(message, *arguments, **options):
     with pytest.raises(valuation.ValuationError, match=message):
         valuation.run(*arguments, BASIS, "out", **options)
     assert not list(Path().glob("*out*"))
+
+
+def test_formulas_tables_events_and_couples_reach_the_workers(cluster, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng, products = random.Random(3), ("education", "graded", "saver", "couple_with_riders")
+    write_tables(tmp_path)
+    basis = valuation.Basis.from_dict(with_dependence(rng, with_events(random_basis(rng, products))))
+    frame(random_book(rng, products, each=5, most_lives=2)).write_parquet("book.parquet")
+    options = {"date": DATE, "schedule": True, "cashflows": True, "step": "month", "by": ["standing"]}
+    valuation.run("book.parquet", basis, "local", **options)
+    valuation.run("book.parquet", basis, "remote", scheduler=cluster.address, **options)
+    assert_same("remote", "local")
 
 
 def test_every_table_equals_the_local_one(cluster, tmp_path, monkeypatch):
