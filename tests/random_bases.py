@@ -4,6 +4,8 @@ from tests.random_contracts import OWN_PRODUCTS
 from tests.support import TMI
 
 DEATH_BENEFITS = ("end_of_year", "mid_year", "moment_of_death", "start_of_month", "mid_month", "end_of_month")
+FRACTIONALS = ("udd", "woolhouse", "constant_force")
+DUE_TODAY = ("unpaid", "paid", "premiums_paid")
 CURVES = (
     {"kind": "spot", "rates": [-0.005, 0.02, 0.035, 0.04]},
     {"kind": "forward", "rates": [0.06, 0.03, 0.0, 0.07]},
@@ -48,9 +50,9 @@ def write_tables(folder):
 def random_basis(rng, products):
     basis = TMI | {
         "interest": rng.choice([0.05, 0.025, 0.0]),
-        "fractional": rng.choice(["udd", "woolhouse", "constant_force"]),
+        "fractional": rng.choice(FRACTIONALS),
         "death_benefit": rng.choice(DEATH_BENEFITS),
-        "due_today": rng.choice(["unpaid", "paid", "premiums_paid"]),
+        "due_today": rng.choice(DUE_TODAY),
         "new_business": rng.choice(["included", "included", "excluded"]),
         "floor": rng.choice(["none", "none", "zero"]),
         "expenses": _random_expenses(rng),
@@ -69,6 +71,15 @@ def random_basis(rng, products):
     if own := {name: _with_surrender(rng, name) for name in products if name in OWN_PRODUCTS}:
         basis |= {"products": own, "tables": TABLES}
     return basis
+
+
+def nth_basis(rng, products, number):
+    """Six in a row have every timing of claims, and each rule for fractions and for today twice."""
+    return random_basis(rng, products) | {
+        "death_benefit": DEATH_BENEFITS[number % 6],
+        "fractional": FRACTIONALS[(number + number // 3) % 3],
+        "due_today": DUE_TODAY[number // 2 % 3],
+    }
 
 
 def with_events(basis):

@@ -99,6 +99,7 @@ EVENT_COLUMNS = {
     "after_illness": ["illness_1"],
 }
 FOR_LIFE = ("whole_life", "to_99", "widows_pension", "survivor_pension")
+AGES = {"survivor_pension": (58, 62), "joint_survivor_annuity": (30, 62)}
 DEPENDS_ON_PREMIUMS = ("returned", "greater_of", "survivor_pension")
 
 
@@ -132,9 +133,7 @@ def _add_lives(rng, row, most_lives):
     else:
         row["status"] = lasting_status(rng, lives)
     for life in range(1, lives + 1):
-        row[f"age_{life}"] = rng.randint(
-            58 if product in FOR_LIFE else 30, 62 if "survivor" in product else 70
-        )
+        row[f"age_{life}"] = rng.randint(*AGES.get(product, (74, 84) if product in FOR_LIFE else (30, 70)))
         row[f"sex_{life}"] = rng.choice("MF")
         row[f"rating_{life}"] = rng.choice([None, None, 0.5, rng.uniform(1, 2.5)])
     if product == "education":

@@ -104,6 +104,7 @@ class ConstantForce(Chain):
         self.dependence = dependence
         self.yearly_forces = functools.cache(self._yearly_forces)
         self.series = functools.cache(self._series)
+        self.after = functools.cache(self._after)
 
     def dying_together(self, lives):
         return self.states.pairs(lambda before, after: after == before - lives)
@@ -144,4 +145,8 @@ class ConstantForce(Chain):
         return np.array(terms)
 
     def moves(self, year, since, waits):
-        return np.tensordot(np.power.outer(12 * waits, range(SERIES_TERMS)), self.series(year), 1)
+        return self.after(year, tuple(waits))
+
+    def _after(self, year, waits):
+        """The same in every month of a year."""
+        return np.tensordot(np.power.outer(12 * np.array(waits), range(SERIES_TERMS)), self.series(year), 1)

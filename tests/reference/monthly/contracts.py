@@ -31,6 +31,7 @@ class Contract:
         if self.row.get("guarantee"):
             self.add_guarantee(self.months("guarantee"))
         self.premiums = self.premium_leg()
+        self.in_force = functools.cache(self._in_force)
 
     def setting(self, name, default=None):
         return self.row.get(name, self.product.get(name, default))
@@ -127,7 +128,7 @@ class Contract:
     def prospects(self):
         return [(leg, self.can_pay(leg), leg.last_due()) for leg in (*self.benefits, self.premiums)]
 
-    def in_force(self, time, premiums_due=True):
+    def _in_force(self, time, premiums_due=True):
         """The states in which something can still be paid, once this instant's maturities and arrears are."""
         in_force = np.zeros(len(self.states.all))
         for leg, can_pay, last_due in self.prospects:

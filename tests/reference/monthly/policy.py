@@ -40,6 +40,7 @@ class Policy:
         elif standing in IN_FORCE_STANDINGS and basis.get("new_business") == "included":
             self.gross_chances = self.at_issue
         self.surrender = surrender_values(self)
+        self.flows_today = functools.cache(self._flows_today)
 
     def chain_on(self, mortality, shock=None):
         states, shock = self.contract.states, shock or {}
@@ -65,6 +66,22 @@ class Policy:
         death_benefit = self.basis.get("death_benefit", "end_of_year")
         return Projection(contract or self.contract, chain, death_benefit, premiums_due, woolhouse)
 
+    def decrements(self, shock, names):
+        """Of a shock, the part that changes who is paid. Shocks that agree in it share their flows."""
+        has_events = self.contract.events or self.contract.causes
+        return tuple(
+            (name, shock[name]) for name in names if name in shock and (has_events or name != "events")
+        )
+
+    def _flows_today(self, decrements, gross):
+        shock = dict(decrements)
+        if gross:
+            projection = self.gross_projection(shock, self.premiums_due)
+        else:
+            projection = self.projection(self.shocked_chain(shock), self.premiums_due)
+        chances = self.gross_chances if gross else self.net_chances
+        return list(projection.flows(chances, self.now, self.due_today)), projection.in_force
+
     # Net figures
 
     @functools.cached_property
@@ -80,8 +97,7 @@ class Policy:
         return outgo(present_values(paid, curves.flat(self.interest), 0))
 
     def net_values(self, shock):
-        projection = self.projection(self.shocked_chain(shock), self.premiums_due)
-        flows = projection.flows(self.net_chances, self.now, self.due_today)
+        flows, _ = self.flows_today(self.decrements(shock, ("mortality", "events")), False)
         discount = curves.flat(self.interest + shock.get("interest", 0))
         return present_values(amounts(flows, self.contract, self.net_premium), discount, self.now)
 
@@ -133,12 +149,12 @@ class Policy:
             return curves.from_curve(self.basis["curve"], self.folder, shock.get("interest", 0))
         return curves.flat(self.interest + shock.get("interest", 0))
 
-    def gross_amounts(self, projection, shock):
-        flows = projection.flows(self.gross_chances, self.now, self.due_today)
+    def gross_amounts(self, flows, shock):
         return amounts(flows, self.contract, self.gross_premium, self.expenses(shock))
 
     def gross_values(self, shock):
-        paid = self.gross_amounts(self.gross_projection(shock, self.premiums_due), shock)
+        flows, _ = self.flows_today(self.decrements(shock, ("mortality", "events", "lapses")), True)
+        paid = self.gross_amounts(flows, shock)
         return present_values(paid, self.gross_discount(shock), self.now)
 
     # Results
@@ -179,13 +195,16 @@ class Policy:
             gone = round(flow.time - self.now, 9) / length
             return periods[max(math.floor(gone) + 1 if flow.in_advance else math.ceil(gone), 1)]
 
-        projection = self.gross_projection({}, self.premiums_due)
-        for flow, item, amount in self.gross_amounts(projection, {}):
+        flows, in_force_by_month = self.flows_today((), True)
+        for flow, item, amount in self.gross_amounts(flows, {}):
             period(flow)[f"pv_{item}"] += count * amount * discount(flow.time - self.now)
-        projection.woolhouse = False  # undiscounted amounts are those of the real dates
-        for flow, item, amount in self.gross_amounts(projection, {}):
+        projection = self.gross_projection({}, self.premiums_due)
+        if projection.woolhouse:  # undiscounted amounts are those of the real dates
+            projection.woolhouse = False
+            flows = projection.flows(self.gross_chances, self.now, self.due_today)
+        for flow, item, amount in self.gross_amounts(flows, {}):
             period(flow)[item] += count * amount
-        for number, in_force in enumerate(projection.in_force[::length], 1):
+        for number, in_force in enumerate(in_force_by_month[::length], 1):
             periods[number]["policies_in_force"] = count * in_force
             periods[number]["sum_assured_in_force"] = count * in_force * self.row.get("sum_assured", 0)
         return periods

@@ -120,11 +120,11 @@ class Projection:
             (stretch.reach @ (stretch.forces * leg.trigger).sum(axis=2, keepdims=True))[:, :, 0]
             for leg in claiming
         ]
-        if self.death_benefit == "moment_of_death":
+        if claiming and self.death_benefit == "moment_of_death":
             for point, (time, years) in enumerate(zip(stretch.times, stretch.years, strict=True)):
                 units = [years * (self.chances @ density[point]) for density in densities]
                 yield from self.claims_at(claiming, units, time, month)
-        else:
+        elif claiming:
             units = [self.chances @ (stretch.years @ density) for density in densities]
             yield from self.claims_at(claiming, units, since, month)
         for leg in self.legs:

@@ -7,7 +7,7 @@ import pytest
 from tests.against_monthly import assert_matches_reference, random_book
 from tests.figures import FOLDER, expected, known_figures
 from tests.input_files import run_text
-from tests.random_bases import random_basis
+from tests.random_bases import nth_basis
 from tests.random_contracts import SOLD
 from tests.random_policies import INSURANCES, random_policies
 from tests.reference.contracts import count_lives
@@ -49,11 +49,11 @@ def test_a_census_whose_status_says_who_is_in_force(tmp_path):
     assert policies["reserve"].sum() == pytest.approx(49_831.6981, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_against_the_reference(seed, tmp_path):
     rng = random.Random(f"contracts {seed}")
     step = "month" if seed % 4 else "year"
-    assert_matches_reference(random_book(rng, SOLD), random_basis(rng, SOLD), tmp_path, step)
+    assert_matches_reference(random_book(rng, SOLD), nth_basis(rng, SOLD, seed), tmp_path, step)
 
 
 def in_months(policy):

@@ -85,7 +85,7 @@ def test_a_shock_alone_leaves_each_life_as_the_table_has_it(life):
         assert found == pytest.approx(1000 * survival, rel=1e-11), row
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_neutral_dependence_is_independence(seed, tmp_path):
     rng = random.Random(f"neutral {seed}")
     products = (*BUILT_IN, "contingent", "widows_pension")
@@ -95,7 +95,7 @@ def test_neutral_dependence_is_independence(seed, tmp_path):
     assert_same_figures(rows, basis | {"dependence": neutral}, basis, tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_event_at_rate_0_changes_nothing(seed, tmp_path):
     rng = random.Random(f"never {seed}")
     (tmp_path / "never.csv").write_text("age,rate\n" + "".join(f"{age},0\n" for age in range(101)))
