@@ -165,7 +165,7 @@ def _comparable(cells: pl.Series, dtype: pl.DataType) -> pl.Series:
 
 
 def _spelling(column: str, word: str) -> str:
-    word = word.strip().lower()
+    word = column_name(word) if column == "product" else word.strip().lower()
     with contextlib.suppress(ValueError):
         return str(vocabulary.standard(column)(word)).lower().removesuffix(".0")
     return word

@@ -1,7 +1,7 @@
 """The keys of a basis file, read into assumptions."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -12,7 +12,7 @@ from portfolios.columns import schema
 from portfolios.errors import ValuationError, suggestion
 from valuation.basis import gross
 from valuation.basis.assumptions import Assumptions, Dependence, EventRates, Mortality, Nonforfeiture
-from valuation.basis.cases import Cases, read_cases
+from valuation.basis.cases import Assumption, Cases, read_cases
 from valuation.basis.doubts import gathered_doubts, warn
 from valuation.basis.factor_tables import read_factor_tables
 from valuation.basis.rates import checked_interest
@@ -108,20 +108,14 @@ def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
         unreported_deaths=keys.unreported_deaths,
         products=products,
         own_products=keys.products,
-        nonforfeiture=None
-        if keys.nonforfeiture is None
-        else _read_nonforfeiture(keys.nonforfeiture, products, folder),
-        expenses=None
-        if keys.expenses is None
-        else read_cases(keys.expenses, "expenses", gross.read_expenses),
-        lapses=None if keys.lapses is None else read_cases(keys.lapses, "lapses", read_lapses),
+        nonforfeiture=_read_nonforfeiture(keys.nonforfeiture, products, folder),
+        expenses=_optional_cases(keys.expenses, "expenses", gross.read_expenses),
+        lapses=_optional_cases(keys.lapses, "lapses", read_lapses),
         curve=curve,
         sensitivities=gross.read_sensitivities(keys.sensitivities, curve),
         tables=read_factor_tables(keys.tables, folder),
         events=events,
-        dependence=None
-        if keys.dependence is None
-        else read_cases(keys.dependence, "dependence", _read_couple),
+        dependence=_optional_cases(keys.dependence, "dependence", _read_couple),
     )
     has_values = assumptions.nonforfeiture or assumptions.has_surrender_tables
     for key in ("floor", "gross_floor"):
@@ -131,6 +125,12 @@ def _read_keys(data: Mapping[str, Any], folder: Path) -> Assumptions:
             )
     _check_conditions(assumptions)
     return assumptions
+
+
+def _optional_cases(
+    data: Any, name: str, read_one: Callable[[Any, str], Assumption]
+) -> Cases[Assumption] | None:
+    return None if data is None else read_cases(data, name, read_one)
 
 
 def _check_conditions(assumptions: Assumptions) -> None:
@@ -203,7 +203,9 @@ def _read_couple(data: Any, where: str) -> Dependence:
     return read_section(Dependence, data, where)
 
 
-def _read_nonforfeiture(data: Any, products: Mapping[str, Product], folder: Path) -> Nonforfeiture:
+def _read_nonforfeiture(data: Any, products: Mapping[str, Product], folder: Path) -> Nonforfeiture | None:
+    if data is None:
+        return None
     keys = read_section(_NonforfeitureKeys, data, "nonforfeiture")
     names = None if keys.products is None else tuple(name.strip().lower() for name in keys.products)
     for name in names or ():

@@ -68,7 +68,7 @@ def _years(policies: Policies, time: Time) -> Column:
 
 
 def _computed(policies: Policies, formula: FromRow) -> Column:
-    """NaN where a rider's cells are left empty; `cover` rejects the row if it has that rider after all."""
+    """NaN where a rider's cells are left empty; `benefits` rejects the row if it has that rider after all."""
     given = from_rows.numbers(policies, formula)
     too_long = np.abs(given) > MAX_TERM
     from_rows.reject(policies, too_long, formula, f"is more than {MAX_TERM} years from issue")

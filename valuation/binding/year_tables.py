@@ -1,9 +1,9 @@
 """Each policy's row of a table by policy year, and whether that has the years that the policy needs."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from kernels.inputs import Column, Floats, YearTable
@@ -14,20 +14,17 @@ from valuation.binding import from_rows, times
 from valuation.binding.policies import Policies
 
 
-class _Prepared(NamedTuple):
-    """With one more key and one more year, in which every figure is missing."""
-
-    figures: Floats  # 0 where missing
-    next_missing: NDArray[np.intp]  # by key and year: the first year from that one on without a figure
-
-
 @functools.lru_cache(maxsize=64)
-def _prepared(table: FactorTable, zero_at_issue: bool) -> _Prepared:
+def _prepared(table: FactorTable, zero_at_issue: bool) -> tuple[Floats, NDArray[np.intp]]:
+    """By key and year: the figure or else 0, and the first year from that one on without a figure.
+
+    Both have one more key and one more year than the table, in which every figure is missing.
+    """
     figures = np.pad(table.figures, ((0, 1), (0, 1)), constant_values=np.nan)
     if zero_at_issue:
         figures[:-1, 0] = np.nan_to_num(figures[:-1, 0])
     missing_years = np.where(np.isnan(figures), np.arange(figures.shape[1]), figures.shape[1])
-    return _Prepared(np.nan_to_num(figures), np.minimum.accumulate(missing_years[:, ::-1], axis=1)[:, ::-1])
+    return np.nan_to_num(figures), np.minimum.accumulate(missing_years[:, ::-1], axis=1)[:, ::-1]
 
 
 class TableRows:
@@ -44,17 +41,19 @@ class TableRows:
         if not table.by:
             return np.intp(0)
         keys = from_rows.key_columns(policies, table.by, f"the table {self._name}")
-        for cells in keys:
-            if cells.name == "premium_term":
-                years = np.broadcast_to(times.premium_term(policies, cover_ends), policies.size)
-                keys = keys.with_columns(premium_term=years.astype(float))
-            elif (default := (schema.DEFAULTS | WORD_DEFAULTS).get(cells.name)) is not None:
-                filled = cells if cells.name in schema.NUMBERS else cells.cast(str)
-                keys = keys.with_columns(
-                    filled.fill_null(default if cells.name in schema.NUMBERS else str(default))
-                )
-        rows = table.rows_for(keys)
+        rows = table.rows_for(keys.with_columns(self._filled(cells, cover_ends) for cells in keys))
         return np.where(rows < 0, len(table.figures), rows)
+
+    def _filled(self, cells: pl.Series, cover_ends: Column) -> pl.Series:
+        """A column of keys, with the defaults in its empty cells."""
+        if cells.name == "premium_term":
+            years = times.premium_term(self._policies, cover_ends)
+            return pl.Series(cells.name, np.broadcast_to(years, len(cells)), pl.Float64)
+        if cells.name in schema.DEFAULTS:
+            return cells.fill_null(schema.DEFAULTS[cells.name])
+        if cells.name in WORD_DEFAULTS:
+            return cells.cast(pl.String).fill_null(str(WORD_DEFAULTS[cells.name]))
+        return cells
 
     @functools.cached_property
     def for_kernels(self) -> YearTable:

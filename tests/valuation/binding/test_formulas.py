@@ -168,3 +168,25 @@ def test_a_product_that_loses_the_law_of_its_model_gets_a_warning():
     basis = own(DEATH, MATURITY | {"amount": 500}, like="endowment") | {"nonforfeiture": {"law": "1980"}}
     with pytest.warns(UserWarning, match="no surrender value"):
         assert value_one(INSURED, basis)["surrender_value"] is None
+
+
+def test_a_table_finds_a_row_by_its_defaults_and_any_spelling_of_its_product(tmp_path):
+    by = ["product", "premium_term", "premium_frequency", "standing", "deferral"]
+    lines = [
+        ",".join([*by, "year", "cash"]),
+        "My Plan,10,annual,active,0,1+,0.2",
+        "my_plan,5,12,paid_up,0,1+,0.3",
+    ]
+    (tmp_path / "cash.csv").write_text("\n".join(lines))
+    basis = TMI | {
+        "tables": {"cash": {"file": "cash.csv", "by": by}},
+        "products": {"my_plan": {"like": "endowment", "surrender": "cash"}},
+    }
+    given = {
+        "product": "MY PLAN",
+        "premium_term_months": 60,
+        "premium_frequency": "monthly",
+        "standing": "RPU",
+    }
+    found = value([INSURED | {"product": "my_plan"}, INSURED | given], basis, None, tmp_path)
+    assert [row["surrender_value"] for row in found] == pytest.approx([200, 300])
