@@ -129,7 +129,10 @@ def _table(groups: pl.DataFrame, exact: dict[str, list[dict[int, Fraction]]]) ->
 
 def _adding_up(steps: list[Fraction]) -> list[float]:
     opening, closing = float(steps[0]), float(steps[-1])
-    return [opening, *rounding.in_floats(steps[1:-1], opening, closing)[0], closing]
+    between, left = rounding.in_floats(steps[1:-1], opening, closing)
+    if left:  # the smallest step has the most room for the change's last bits
+        between[between.index(min(filter(None, between), key=abs, default=0.0))] += left
+    return [opening, *between, closing]
 
 
 def _notes(close: Close, ungrouped: list[str], restated: int) -> list[str]:

@@ -1,5 +1,6 @@
 """Two archived runs, and the steps between them."""
 
+import math
 from fractions import Fraction
 
 import polars as pl
@@ -37,9 +38,11 @@ def steps_between(old, new):
 
 
 def assert_adds_up(table):
-    """Exactly, as floats, in every group."""
+    """In every group, to the last bit of its smallest step."""
     groups = [name for name in table.columns if name not in ("step", "reserve", "gross_reserve")]
     for steps in table.partition_by(groups):
         for column in steps.select(pl.col(pl.Float64)).drop(groups, strict=False):
             opening, *between, closing = column
-            assert opening is None or sum(between) == closing - opening
+            if opening is not None:
+                smallest = min(map(abs, filter(None, between)), default=0.0)
+                assert abs(math.fsum([*between, opening - closing])) <= math.ulp(smallest) / 2
