@@ -1,5 +1,6 @@
 """The steps by which the policies of one share lead from their old reserves to their new ones."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -128,7 +129,7 @@ class ShareSteps:
         untouched, bereaved = self._untouched[reserve], self._bereaved[reserve]
         expected_lapses = opening[reserve, "lapsing"] * untouched
         expected_deaths = untouched - expected_lapses - opening[reserve, "closing"]
-        died, lapsed, left = self._exits()
+        died, lapsed, left = self._exits
         stays = ~(died | lapsed | left)
         yield (
             "deaths",
@@ -180,6 +181,7 @@ class ShareSteps:
         }
         return self.predecessors.rows(old.select(name for name in old.columns if name in lacking))
 
+    @functools.cached_property
     def _exits(self) -> tuple[Flags, Flags, Flags]:
         """The old rows that died, that lapsed, and that left otherwise."""
         rows = self._successor_rows
@@ -187,32 +189,41 @@ class ShareSteps:
         exited = pairing.has_standing(rows, *vocabulary.EXITS) | ~self.successors.found
         return died, lapsed, exited & ~died & ~lapsed
 
+    def _changed_rows(self) -> Flags:
+        """The old rows whose successor, if there is one, is more than the same row grown older."""
+        borrowed = set(self._new_rows.columns) - set(self._new.rows.columns)
+        read = {*schema.COLUMNS, *self._close.old.basis.columns()} - borrowed
+        return (
+            ~self._follows
+            | self._changed_state()
+            | pairing.differ(self._old.rows, self._successor_rows, read)
+        )
+
+    def _changed_state(self) -> Flags:
+        """Also where the old basis cannot value the successor."""
+        return np.not_equal(self.successors.figures(self._rolled[STATE]), self._opening[STATE])
+
     def _without_alterations(self) -> tuple[Figures, Figures]:
         """The old rows at the new date: if nothing had happened, and after only their deaths and events."""
         close, state = self._close, self._opening[STATE]
         untouched: Figures = {name: self.successors.figures(self._rolled[name]) for name in close.reserves}
-        bereaved: Figures = {name: values.copy() for name, values in untouched.items()}
-        read = {*schema.COLUMNS, *close.old.basis.columns()}.intersection(
-            [*self._old.rows.columns, *self._new.rows.columns]
-        )
-        read -= set(self._new_rows.columns) - set(self._new.rows.columns)
-        same = self._follows & (self.successors.figures(self._rolled[STATE]) == state)
-        same &= ~pairing.differ(self._old.rows, self._successor_rows, read)
-        changed = np.flatnonzero(~same & ~np.isnan(state))
-
+        changed = np.flatnonzero(self._changed_rows() & ~np.isnan(state))
         rows = pairing.aged(self._old.rows[changed], self._later_durations[changed], state[changed])
-        before = self._value(close.rolled, rows, self._years[changed])
-        rows = pairing.with_fates(rows, self._successor_rows[changed], close.old.basis.event_columns())
-        after = self._value(close.rolled, rows, self._years[changed])
-        # A life that comes back, or a corrected date of death, is an alteration.
-        was, now = (
-            state[changed].astype(int),
-            np.where(np.isnan(after[STATE]), state[changed], after[STATE]).astype(int),
-        )
-        has_lost = (now != was) & (now & ~was == 0)
-        for name in close.reserves:
-            untouched[name][changed] = np.nan_to_num(before[name])  # nothing, past the end of its table
-            bereaved[name][changed] = np.where(has_lost, after[name], untouched[name][changed])
+        found = self._value(close.rolled, rows, self._years[changed])
+        for name, values in untouched.items():
+            values[changed] = np.nan_to_num(found[name])  # nothing, past the end of its table
+
+        is_struck = (self._changed_state() & ~np.any(self._exits, axis=0))[changed]
+        struck, events = changed[is_struck], close.old.basis.event_columns()
+        rows = pairing.with_fates(rows.filter(is_struck), self._successor_rows[struck], events)
+        found = self._value(close.rolled, rows, self._years[struck])
+        # A life that comes back is an alteration.
+        before = state[struck].astype(int)
+        after = np.where(np.isnan(found[STATE]), before, found[STATE]).astype(int)
+        has_lost = (after != before) & (after & ~before == 0)
+        bereaved = {name: values.copy() for name, values in untouched.items()}
+        for name, values in bereaved.items():
+            values[struck[has_lost]] = found[name][has_lost]
         return untouched, bereaved
 
     def _before_floors(self) -> Figures:

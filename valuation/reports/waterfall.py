@@ -24,13 +24,15 @@ def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> st
     def place(level: float) -> float:
         return _LEFT + (level - low) / (high - low or 1) * (_RIGHT - _LEFT)
 
-    height = _ROW * (len(labels) + 1)
+    height = _ROW * (len(labels) + 1) + 4
     svg = Element("svg", xmlns="http://www.w3.org/2000/svg", role="img", viewBox=f"0 0 {_WIDTH} {height}")
     svg.attrib |= {"font-size": "12", "fill": _TEXT}
     SubElement(svg, "title").text = title
-    _add(svg, "text", x=0, y=14, font_weight="650").text = title
+    _add(svg, "text", x=4, y=14, font_weight="650").text = title
     if base:
-        _add(svg, "text", x=_WIDTH, y=14, text_anchor="end").text = f"The totals' bars start at {short(base)}"
+        _add(
+            svg, "text", x=_WIDTH - 4, y=14, text_anchor="end"
+        ).text = f"The totals' bars start at {short(base)}"
     spans = [(base, levels[0]), *pairwise(levels), (base, levels[-1])]
     for row, (label, amount, (start, end)) in enumerate(zip(labels, amounts, spans, strict=True)):
         top, is_total = _ROW * (row + 1) + 3, row in (0, len(labels) - 1)
@@ -42,7 +44,7 @@ def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> st
         _add(bar, "rect", x=left, y=top, width=max(right - left, 1.0), height=_BAR, fill=colour)
         words = {"y": top + 12, "text_anchor": "end", "font_weight": "650" if is_total else "400"}
         _add(svg, "text", x=_LEFT - 8, **words).text = label
-        _add(svg, "text", x=_WIDTH, **words).text = "+" * (amount > 0 and not is_total) + short(amount)
+        _add(svg, "text", x=_WIDTH - 4, **words).text = "+" * (amount > 0 and not is_total) + short(amount)
     return tostring(svg, encoding="unicode")
 
 

@@ -38,6 +38,8 @@ function observe(frame) {
     chartText: all("svg text").map(text => text.textContent),
     bars: Object.fromEntries(all("svg").map(svg => [
       svg.closest("section").id, all(".bar rect", svg).map(bar => [box(bar).width, box(bar).height])])),
+    waterfalls: all("#steps svg")
+      .map(svg => all(".bar rect", svg).map(bar => [box(bar).left, box(bar).right])),
     clipped: all("svg text").filter(text => outside(box(text), box(text.closest("svg"))))
       .map(text => text.textContent),
     foreign: all("script, img, iframe, object, image, a, [src]").length,
@@ -100,7 +102,7 @@ def page(tmp_path_factory):
     for name, policies, keys in (("old", old, TMI), ("new", new, basis)):
         file = folder / f"{name}<img src=x>.parquet"
         frame(policies).write_parquet(file)
-        options = {"book": f"{name} {MARKUP}\x07", "cashflows": True, "by": "channel"}
+        options = {"book": f"{name} {MARKUP}\x07", "cashflows": True, "by": "channel", "archive": True}
         valuation.run(file, valuation.Basis.from_dict(keys), folder / name, **options)
     # A basis allows only plain names for what charts show, but the page must not depend on that.
     manifest = folder / "new/manifest.json"
@@ -111,12 +113,33 @@ def page(tmp_path_factory):
 
 def test_the_page_draws_its_charts_and_fits_the_window(page, tmp_path):
     seen = observe(page, tmp_path)
-    assert set(seen["bars"]) == {"products", "spread", "groups", "cashflows", "sensitivities", "movement"}
+    assert set(seen["bars"]) == {
+        "steps",
+        "products",
+        "spread",
+        "groups",
+        "cashflows",
+        "sensitivities",
+        "movement",
+    }
     for section, bars in seen["bars"].items():
         assert any(width > 5 and height > 5 for width, height in bars), section
     assert max(seen["bars"]["movement"])[0] > 100
     widths = sorted({round(width) for width, _ in seen["bars"]["movement"] if width > 5})
     assert widths[-1] / widths[0] == pytest.approx(3, rel=0.03)  # 3,000 came in and 1,000 left
+    assert seen["chartText"][2:10] == [
+        "Opening",
+        "2k",
+        "Other exits",
+        "-1k",
+        "New business",
+        "+3k",
+        "Closing",
+        "4k",
+    ]
+    ((opening, left, came, closing),) = seen["waterfalls"]
+    assert (left[1], came[0], closing[1]) == pytest.approx((opening[1], left[0], came[1]), abs=0.5)
+    assert (came[1] - came[0]) / (left[1] - left[0]) == pytest.approx(3, rel=0.01)
     assert seen["clipped"] == seen["overflows"] == []
 
 

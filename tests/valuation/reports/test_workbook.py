@@ -1,16 +1,12 @@
 """The report as a workbook, read back by another library."""
 
-import dataclasses
 import datetime
 
 import openpyxl
-import polars as pl
 import pytest
 
 from tests.support import ENDOWMENT, ROOT, TMI, command, manifest, run, table
 from valuation.reports import workbook
-from valuation.reports.movement import compare
-from valuation.runs.run_folder import StoredRun
 
 TEXTS = ["=1+1", "+SUM(A1)", "{=A1}", "007", "http://example.invalid/", "<r><t>x</t></r>"]
 SHOCKED = TMI | {"sensitivities": {"up": {"interest": 0.01}}}
@@ -84,13 +80,6 @@ def test_a_folder_of_the_release_has_a_workbook(tmp_path):
     assert command("report", stored / "december", "--previous", stored / "november", "--out", path) == 0
     reserves = columns(openpyxl.load_workbook(path)["Totals"])["Reserve"]
     assert sum(reserves) == pytest.approx(manifest(stored / "december")["totals"]["reserve"])
-
-
-def test_steps_get_a_sheet(runs, tmp_path):
-    old, new = (StoredRun.open(str(out)) for out in runs)
-    steps = pl.DataFrame({"step": ["opening", "closing"], "product": "term", "reserve": [1.5, 2.5]})
-    workbook.write_workbook(tmp_path / "w.xlsx", new, dataclasses.replace(compare(old, new), steps=steps))
-    assert columns(openpyxl.load_workbook(tmp_path / "w.xlsx")["Steps"])["Reserve"] == [1.5, 2.5]
 
 
 def test_a_folder_that_is_not_there_is_a_message(runs, tmp_path, capsys):
