@@ -79,8 +79,8 @@ def analyse(old: StoredRun, new: StoredRun) -> Analysis:
         for share in threads.map(lambda n: _add_up(close, before.take(n), after.take(n)), range(shares)):
             places = groups.numbers(share.groups)
             restated += share.restated
-            for name, own in share.sums.items():
-                sums[name].merge(own, places)
+            for step, own in share.sums.items():
+                sums[step].merge(own, places)
 
     exact = {name: [sums[name, step].sums() for step in STEPS] for name in close.reserves}
     for name, (opening, *_, closing) in exact.items():

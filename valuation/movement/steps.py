@@ -76,8 +76,8 @@ class ShareSteps:
         self.successors, self.predecessors = Partners(old_ids, new_ids), Partners(new_ids, old_ids)
         self._rejected_now = ~self.successors.found & old_ids.is_in(new.rejected.implode()).to_numpy()
         self._rejected_then = ~self.predecessors.found & new_ids.is_in(old.rejected.implode()).to_numpy()
-        self._successor_rows = self.successors.rows(new.rows)
         self._new_rows = new.rows.with_columns(self._borrowed_columns())
+        self._successor_rows = self.successors.rows(self._new_rows)
 
         # A row that states its duration moves on to the one that it states next.
         then, now = pairing.stated_durations(old.rows), pairing.stated_durations(new.rows)
@@ -191,8 +191,7 @@ class ShareSteps:
 
     def _changed_rows(self) -> Flags:
         """The old rows whose successor, if there is one, is more than the same row grown older."""
-        borrowed = set(self._new_rows.columns) - set(self._new.rows.columns)
-        read = {*schema.COLUMNS, *self._close.old.basis.columns()} - borrowed
+        read = {*schema.COLUMNS, *self._close.old.basis.columns()}
         return (
             ~self._follows
             | self._changed_state()

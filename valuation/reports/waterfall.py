@@ -36,7 +36,7 @@ def waterfall(title: str, labels: Sequence[str], amounts: Sequence[float]) -> st
     spans = [(base, levels[0]), *pairwise(levels), (base, levels[-1])]
     for row, (label, amount, (start, end)) in enumerate(zip(labels, amounts, spans, strict=True)):
         top, is_total = _ROW * (row + 1) + 3, row in (0, len(labels) - 1)
-        colour = _TOTAL if is_total else _RISE if amount > 0 else _FALL
+        colour = _TOTAL if is_total else _RISE if amount > 0 else _FALL if amount else _LINE
         left, right = sorted((place(start), place(end)))
         if row < len(levels):
             _add(svg, "line", x1=place(end), x2=place(end), y1=top, y2=top + _ROW + _BAR, stroke=_LINE)
