@@ -26,7 +26,7 @@ from valuation.runs.run_folder import StoredRun
 from valuation.runs.stored_tables import check_total
 from valuation.runs.workers import Threads
 
-SHARE_ROWS = 1 << 18
+SHARE_ROWS = 3 << 16  # a share then takes about as much memory as a batch of a run
 
 Sums = dict[tuple[str, str], ExactSums]  # by reserve and step, with a cell for each group
 
