@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import valuation
-from tests.support import command, manifest, table, value_one
+from tests.support import command, manifest, run, table, value_one
 from tests.valuation.movement.support import DATES, assert_adds_up, steps_between, two_runs
 from valuation.methods import roll_forward
 from valuation.movement import analysis, archived_rows
@@ -325,3 +325,34 @@ def test_an_archive_that_no_longer_gives_its_figures_is_noted(steps, tmp_path, c
     assert "no longer gives their stored reserve: 1" in capsys.readouterr().out
     restated = table(tmp_path / "moved", "steps").filter(step="other_basis")["reserve"].item()
     assert restated == pytest.approx(last_year()["reserve"])
+
+
+def test_dates_further_apart_than_anyone_lives(steps):
+    for_life = {"product": "whole_life", "age_1": 90, "sum_assured": 1000.0, "gross_premium": 50.0}
+    row = for_life | {"issue_date": datetime.date(2020, 3, 31)}
+    found = steps([row, row], [row | {"standing": "died"}], dates=(DATES[0], "2190-06-30"))
+    for reserve in ("reserve", "gross_reserve"):
+        assert found[reserve]["benefits"] == pytest.approx(-2000)
+        assert moves(found[reserve], but=EXPECTED) == {}
+
+
+def test_a_group_that_the_old_run_did_not_keep_comes_from_the_new_row(steps, tmp_path):
+    steps([NEW, NEW], [NEW | {"policy_id": "1"}], dates=SAME_DAY)
+    new = run(
+        tmp_path / "new",
+        [NEW | {"policy_id": "1", "branch": "east"}],
+        BASIS,
+        date=DATES[1],
+        archive=True,
+        by="branch",
+    )
+    opening = steps_between(tmp_path / "old/out", new)[0].filter(step="opening")
+    each = pytest.approx(last_year()["reserve"])
+    assert opening.select("branch", "reserve").rows() == [("east", each), (None, each)]
+
+
+def test_a_standing_of_the_users_own_is_no_exit(steps):
+    found = steps(
+        [NEW | {"standing": "gold"}], [NEW | {"standing": "silver"}], dates=SAME_DAY, keep="standing"
+    )
+    assert moves(found["reserve"]) == {}
