@@ -65,7 +65,11 @@ def _lines(key: str, value: Any) -> Iterator[Line]:
     subject = _SUBJECTS.get(key, heading(key))
     if value is None or value is False:
         return
-    if key in _NAMED and isinstance(value, dict):
+    if key == "events":
+        for name, event in value.items():
+            for whom, text in _cases(event["tables"], _anything):
+                yield subject, f"{name}, {whom}", text + "; a cause of death" * event["cause_of_death"]
+    elif key in _NAMED and isinstance(value, dict):
         for name, own in value.items():
             for whom, text in _cases(own, _WORDERS.get(key, _anything)):
                 yield subject, ", ".join(filter(None, (name, whom))), text
@@ -140,9 +144,11 @@ def _lapses(lapses: Keys) -> str:
     if not any(lapses["rates"]):
         return "None"
     parts = [_by_policy_year(lapses["rates"])]
+    if lapses.get("timing") == "monthly":
+        parts.append("spread over the months")
     if lapses.get("forfeit"):
         parts.append("a policy with no surrender value lapses for nothing")
-    others = {key: value for key, value in lapses.items() if key not in ("rates", "forfeit")}
+    others = {key: value for key, value in lapses.items() if key not in ("rates", "timing", "forfeit")}
     return _sentence([*parts, _anything(others)])
 
 

@@ -4,6 +4,15 @@ import pytest
 
 from valuation.reports.basis_wording import basis_table
 
+RATES = {
+    "name": "adb.csv",
+    "first_age": 18,
+    "last_age": 80,
+    "select_years": 0,
+    "multiplier": 1,
+    "age_shift": 0,
+    "improvement": None,
+}
 CURVE = {"kind": "discount", "rates": [0.99, 0.9], "months": [3, 24], "extrapolation": "flat_spot"}
 
 
@@ -20,7 +29,7 @@ CURVE = {"kind": "discount", "rates": [0.99, 0.9], "months": [3, 24], "extrapola
         ),
         (
             {"lapses": {"rates": [0.1], "forfeit": False, "timing": "monthly"}},
-            ["Lapses", "", "10% in every policy year; timing: monthly"],
+            ["Lapses", "", "10% in every policy year; spread over the months"],
         ),
         (
             {"curve": CURVE},
@@ -41,6 +50,10 @@ CURVE = {"kind": "discount", "rates": [0.99, 0.9], "months": [3, 24], "extrapola
         (
             {"dependence": {"common_shock": 0.0005, "widowed": [1.2, 1.05]}},
             ["Dependence", "", "Common shock: 0.0005, widowed: 1.2 and 1.05"],
+        ),
+        (
+            {"events": {"accident": {"tables": {"unisex": RATES}, "cause_of_death": True}}},
+            ["Event", "accident, unisex", "Table adb.csv, ages 18 to 80; a cause of death"],
         ),
         ({"unreported_deaths": True}, ["Unreported deaths", "", "Yes"]),
     ],
