@@ -127,7 +127,8 @@ def _premium(policies: Policies, limit: Column) -> Flow:
     if years is not limit:
         too_long = premium.last_payment >= limit if premium.has_dates else years > limit
         policies.reject(too_long & (years > limit), "premium_term", "is longer than the cover")
-    policies.reject(years <= 0, "premium_term", "is not above 0, so no premium is ever payable")
+    policies.reject(years < 0, "premium_term", "ends before issue, so no premium is ever payable")
+    policies.reject(years == 0, "premium_term", "is 0, so no premium is ever payable")
     return premium
 
 

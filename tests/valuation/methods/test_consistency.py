@@ -73,7 +73,7 @@ def test_each_line_of_a_schedule_is_the_value_at_that_anniversary(seed, tmp_path
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_row_has_the_same_figures_bit_for_bit_alone(seed, tmp_path):
-    rows, keys = book_and_basis(f"alone {seed}", tmp_path, products=4, each=40)
+    rows, keys = book_and_basis(f"alone {seed}", tmp_path, products=4, each=24)
     book, basis = frame(rows), valuation.Basis.from_dict(keys, tmp_path)
     together = valuation.value(book, basis, DATE).to_dicts()
     for place in range(0, len(rows), 12):

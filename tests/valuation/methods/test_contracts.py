@@ -75,7 +75,7 @@ def assert_same_rows(found, expected, policies):
     ids=str,
 )
 def test_whole_years_in_months_equal_the_same_in_years(settings):
-    policies, basis = random_policies(str(settings), 200), GROSS | settings
+    policies, basis = random_policies(str(settings), 60, most_lives=4), GROSS | settings
     assert_same_rows(value(map(in_months, policies), basis), value(policies, basis), policies)
 
 

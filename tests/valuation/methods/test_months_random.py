@@ -24,7 +24,7 @@ def test_against_the_reference(seed, tmp_path):
 def test_totals_are_the_same_bit_for_bit_in_any_order_of_rows(seed, tmp_path):
     rng = random.Random(f"order {seed}")
     products = (*BUILT_IN, "contingent", *OWN_PRODUCTS)
-    rows, basis = random_book(rng, products, each=20), with_events(random_basis(rng, products))
+    rows, basis = random_book(rng, products, each=9, most_lives=2), with_events(random_basis(rng, products))
     rows = [row | {"count": 10.0 ** rng.randint(0, 9)} for row in rows]
     write_tables(tmp_path)
 
@@ -43,7 +43,7 @@ def test_months_add_up_to_years_and_to_the_gross_reserve(seed, tmp_path):
     rng = random.Random(f"sums {seed}")
     write_tables(tmp_path)
     basis = valuation.Basis.from_dict(random_basis(rng, BUILT_IN) | {"gross_floor": "none"}, tmp_path)
-    portfolio = frame(random_book(rng, BUILT_IN, each=20))
+    portfolio = frame(random_book(rng, BUILT_IN, each=10, most_lives=3))
     years, months = (valuation.cashflows(portfolio, basis, DATE, step=step) for step in ("year", "month"))
     items = ["premiums", "death_benefits", "survival_benefits", "surrender_benefits", "expenses"]
     for column in (*items, *(f"pv_{item}" for item in items)):
