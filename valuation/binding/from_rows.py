@@ -12,6 +12,7 @@ from portfolios.errors import ValuationError, suggestion
 from valuation.basis.cases import WORD_DEFAULTS
 from valuation.binding import ages, calendar
 from valuation.binding.policies import Policies
+from valuation.binding.truths import either
 from valuation.contracts.quantities import FromRow, Quantity
 
 # An empty cell in these does not say that a row goes without a rider: it has a default, or is needed.
@@ -24,7 +25,7 @@ def numbers(policies: Policies, quantity: Quantity) -> Column:
         return quantity
     if formula := _formula(policies, quantity):
         return policies.remember(formula, lambda: _evaluate(policies, formula))
-    if quantity.fault and quantity.column not in policies.columns.batch.frame:
+    if quantity.fault and quantity.column not in policies.columns.batch.frame.columns:
         raise ValuationError(f"{quantity.fault}; and no column has that heading")
     is_doubtful = quantity.formula is not None and "*" in quantity.text
     policies.notice(is_doubtful, f"'{quantity.text}' is read as the column {quantity.column}, not computed")
@@ -52,8 +53,8 @@ def is_left_empty(policies: Policies, quantity: Quantity) -> Column:
     if formula is None:
         return quantity.column not in _NOT_A_RIDERS and policies.missing(str(quantity.column))
     own = tuple(name for name in formula.columns if name not in _NOT_A_RIDERS)
-    empty = [cells.is_null().to_numpy() for cells in key_columns(policies, own, "a formula")]
-    return functools.reduce(np.logical_or, empty, False)
+    empty: list[Column] = [cells.is_null().to_numpy() for cells in key_columns(policies, own, "a formula")]
+    return functools.reduce(either, empty, np.False_)
 
 
 def reject(policies: Policies, faulty: Column, quantity: Quantity, reason: str) -> None:

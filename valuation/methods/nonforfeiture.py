@@ -86,7 +86,7 @@ def _values(
     }
 
 
-def _adjusted_premium_1941(benefits: Floats, annuity: Floats, limit: Column) -> Floats:
+def _adjusted_premium_1941(benefits: Column, annuity: Column, limit: Column) -> Floats:
     """Solve PA ä = A + 0.02 + 0.40 min(PA, 0.04) + 0.25 min(PA, limit), for a limit of at most 0.04.
 
     The allowance is concave in PA, so the solution is the least of those of its three straight pieces.
