@@ -71,7 +71,7 @@ def add_payments(
     if dates.first_row >= dates.stop_row:
         return value
     if formula.out != NONE:
-        _widen(sheet, extents, formula.out, dates.first_row, dates.stop_row)
+        widen(sheet, extents, formula.out, dates.first_row, dates.stop_row)
     target = _Target(formula.left, formula.right, rows_to_discount(formula), formula.out)
     share = 1 / leg.frequency
     level = column(pool, leg.level, block) * share
@@ -91,6 +91,7 @@ def add_payments(
     changes, has_table, has_minimum = leg.changes, leg.has_table, leg.premium_months
     lag = leg.maturity  # in months: a maturity belongs to the month that it ends
     factor, factor_year = splat(1.0), NONE
+    years_in_table = leg.table_last_year + largest(0.0 - clock.year) + dates.stride
     for row in range(dates.first_row, dates.stop_row, dates.stride):
         amount = level
         if changes:
@@ -99,7 +100,7 @@ def add_payments(
             amount = fma(fma(slope, steps, level), grown, constant)
         if has_table:
             year = (row * months - lag + 12) // 12
-            if year > factor_year:
+            if year > factor_year and (factor_year == NONE or year <= years_in_table):
                 factor, factor_year = _table_factor(inputs, leg, clock, year), year
             amount *= factor
         if has_minimum:
@@ -163,7 +164,8 @@ def _months_ahead(pool: Floats, leg: Record, clock: Clock) -> tuple[Lanes, Lanes
 
 
 @inline_step
-def _widen(sheet: Floats, extents: NDArray[np.int64], out: int, low: int, high: int) -> None:
+def widen(sheet: Floats, extents: NDArray[np.int64], out: int, low: int, high: int) -> None:
+    """Make a column's extent take in these rows."""
     if extents[out, LOW] == extents[out, HIGH]:
         extents[out, LOW] = extents[out, HIGH] = low
     for row in range(low, extents[out, LOW]):

@@ -2,7 +2,21 @@
 
 from kernels.inlining import inline_step
 from kernels.inputs import Floats
-from kernels.lanes import Lanes, any_lane, floor, fma, gather, load, maximum, minimum, splat, store, where
+from kernels.lanes import (
+    RUN,
+    Lanes,
+    any_lane,
+    floor,
+    fma,
+    gather,
+    gather_run,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from kernels.packing import column
 from kernels.projection.clock import Clock, months_from_row_zero, span_end, starts_year, years_before
 from kernels.projection.formulas import NONE
@@ -71,28 +85,29 @@ def fill_surrender_value(inputs: Inputs, formula: Record, clock: Clock, sheet: F
     policy = inputs.policy[0]
     first = column(inputs.pool, policy.value_first, clock.block) + formula.subject * policy.value_state_stride
     end = months_from_row_zero(clock, column(inputs.pool, policy.value_end, clock.block))
-    after, row, out = (
-        _value_at(inputs, first, clock.year + years_before(clock, clock.first)),
-        clock.first,
-        formula.out,
-    )
+    out, row = formula.out, clock.first
+    if clock.months == 12 and not any_lane(clock.year < 0):  # in runs, which is four times faster
+        last_year = policy.value_last_year
+        for row in range(0, clock.stop, RUN):
+            run = gather_run(inputs.surrender_values, first + minimum(clock.year + (row + 1), last_year), 0)
+            for later in range(RUN):
+                known = clock.year + (row + later) < last_year
+                store(sheet, (out, row + later), where(known, maximum(run[later], 0.0), 0.0))
+        return
+    after = _value_at(inputs, first, clock.year + years_before(clock, row))
     while row < clock.stop:
-        years = years_before(clock, row)
+        years, per_year = years_before(clock, row), 12 // clock.months
         before, after = after, _value_at(inputs, first, clock.year + (years + 1))
-        if clock.months == 12:
-            store(sheet, (out, row), after)
-            row += 1
-            continue
         rise = (after - before) / minimum(maximum(end - 12 * years, 1.0), 12.0)
         month = splat(row % 12)
-        while row < min(12 * years + 12, clock.stop):
+        while row < min(per_year * (years + 1), clock.stop):
             month += 1.0
-            store(sheet, (out, row), fma(rise, month, before))
+            store(sheet, (out, row), after if clock.months == 12 else fma(rise, month, before))
             row += 1
 
 
 @inline_step
 def _value_at(inputs: Inputs, first: Lanes, anniversary: Lanes) -> Lanes:
-    policy = inputs.policy[0]
-    year = minimum(maximum(anniversary, 0.0), policy.value_last_year)
-    return maximum(gather(inputs.surrender_values, first + year), 0.0)
+    last_year = inputs.policy[0].value_last_year
+    value = gather(inputs.surrender_values, first + minimum(maximum(anniversary, 0.0), last_year))
+    return where(anniversary > last_year, 0.0, maximum(value, 0.0))

@@ -8,7 +8,20 @@ A column of rates holds, for what is left of each row:
 from kernels.inlining import inline_step
 from kernels.inputs import Floats, Stress
 from kernels.lane_maths import decay, log
-from kernels.lanes import Lanes, fma, gather, load, maximum, minimum, splat, store, where
+from kernels.lanes import (
+    RUN,
+    Lanes,
+    any_lane,
+    fma,
+    gather,
+    gather_run,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 from kernels.packing import column
 from kernels.projection.clock import (
     Clock,
@@ -63,6 +76,10 @@ def fill_rate(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, she
         formula.out,
         clock.first,
     )
+    life = inputs.sources[source]
+    if clock.months == 12 and life.is_life and not (constant_force or any_lane(clock.year < 0)):
+        _fill_whole_years(inputs, life, stress.mortality, clock, sheet[out])
+        return
     while row < clock.stop:
         yearly, end = _yearly_rate(inputs, stress, source, clock, row), span_end(clock, row)
         if constant_force:
@@ -75,6 +92,20 @@ def fill_rate(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, she
                 store(sheet, (out, later), yearly / fma(0.0 - yearly, month, 12.0))
                 month += 1.0
         row = end
+
+
+@inline_step
+def _fill_whole_years(inputs: Inputs, life: Record, factor: float, clock: Clock, out: Floats) -> None:
+    """As `_yearly_rate` gives them, but loaded in runs, which is four times faster."""
+    last_year = column(inputs.pool, life.last_year, clock.block)
+    place = column(inputs.pool, life.first_rate, clock.block) + minimum(clock.year, last_year)
+    rating = column(inputs.pool, life.rating, clock.block) * factor
+    for row in range(0, clock.stop, RUN):
+        run = gather_run(inputs.rates, place, row)
+        for later in range(RUN):
+            rate = where(clock.year + (row + later) < last_year, minimum(run[later] * rating, 1.0), 1.0)
+            store(out, row + later, rate)
+    store(out, 0, _uniform_rate(load(out, 0), clock, 0))
 
 
 @inline_step
@@ -125,26 +156,37 @@ def mean_decay(exponent: Lanes) -> Lanes:
 
 
 @inline_step
-def fill_death_first(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
-    """That a life dies by the point, and before any of some events: the integral of its density times their
-    survival. `item` has a bit for each of those events."""
-    life, events, row = formula.subject, formula.item, clock.first
+def fill_first_of_forces(formula: Record, clock: Clock, sheet: Floats) -> None:
+    """That one of several forces acts first, by a share w of the row: force (1 - exp(-w all)) / all.
+
+    What is certain happens at once, with all the others still to come.
+    """
+    row = clock.first
     while row < clock.stop:
-        share, dying = reach(formula, clock, row), _yearly_rate(inputs, stress, life, clock, row)
-        force = leaving = force_of(dying)
-        early = middle = late = splat(1.0)  # the events' survival to each node
-        for event in range(len(inputs.sources)):
-            if events >> event & 1:
-                yearly = _yearly_rate(inputs, stress, event, clock, row)
-                leaving += force_of(yearly)
-                happening = share * _uniform_rate(yearly, clock, row)
-                early *= 1.0 - happening * (0.5 - _NODE)
-                middle *= 1.0 - happening * 0.5
-                late *= 1.0 - happening * (0.5 + _NODE)
-        if inputs.policy[0].constant_force:
-            years = share * years_in(clock, row)
-            first = force * years * mean_decay(leaving * years)
-        else:
-            first = share * _uniform_rate(dying, clock, row) * (5.0 * (early + late) + 8.0 * middle) / 18.0
-        store(sheet, (formula.out, row), first)
-        row = next_row(formula, clock, row)
+        share, own = reach(formula, clock, row), load(sheet, (formula.left, row))
+        first = own * share * mean_decay(load(sheet, (formula.right, row)) * share)
+        store(sheet, (formula.out, row), where(own * share > 1e50, 1.0, first))
+        row = span_end(clock, row)
+
+
+@inline_step
+def fill_first_of_uniform(
+    inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats
+) -> None:
+    """The same under uniform rates: the integral of a life's density times the survival of its events.
+
+    `item` has a bit for each of those events.
+    """
+    for row in range(clock.first, clock.stop):
+        share = reach(formula, clock, row)
+        dying = early = middle = late = splat(1.0)  # the last three are the events' survival to each node
+        for bit in range(len(inputs.sources)):
+            if bit == formula.subject or formula.item >> bit & 1:
+                chance = share * _uniform_rate(_yearly_rate(inputs, stress, bit, clock, row), clock, row)
+                if bit == formula.subject:
+                    dying = chance
+                else:
+                    early *= 1.0 - chance * (0.5 - _NODE)
+                    middle *= 1.0 - chance * 0.5
+                    late *= 1.0 - chance * (0.5 + _NODE)
+        store(sheet, (formula.out, row), dying * (5.0 * (early + late) + 8.0 * middle) / 18.0)

@@ -4,6 +4,8 @@ The curve's steps run from the valuation date, so the k-th row after the first h
 k - 1 of the curve and its late side in step k. The first step's force also holds before the valuation.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ from kernels.inputs import Floats
 from kernels.lanes import Lanes, any_lane, exp, fma, load, minimum, splat, store
 from kernels.projection.amounts import HIGH, LOW
 from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment, rows_to_discount
+from kernels.projection.formulas import Side
 from kernels.projection.records import Discounts, Record
 
 
@@ -31,7 +34,7 @@ def fill_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Fl
         factor = flat * discounts.factors[number, ahead]
         if straddles:
             factor *= _rise_factor(
-                curves[number, ahead] - curves[number, max(row - clock.first - 1, 0)], clock
+                curves[number, ahead] - curves[number, max(row - clock.first - 1, 0)], clock.elapsed, clock
             )
         discount *= factor
     for row in range(level_from, stop):
@@ -40,9 +43,9 @@ def fill_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Fl
 
 
 @inline_step
-def _rise_factor(rise: float, clock: Clock) -> Lanes:
-    """For the early side of a row, in which the force was still so much lower."""
-    power = clock.elapsed * (rise * clock.months / 12)
+def _rise_factor(rise: float, share: Lanes, clock: Clock) -> Lanes:
+    """For a share of a row, in which the force was still so much lower."""
+    power = share * (rise * clock.months / 12)
     if abs(rise) * clock.months > 0.012:
         return exp(power)
     return fma(fma(fma(fma(power, 1 / 24, 1 / 6), power, 1 / 2), power, 1.0), power, 1.0)  # right to rounding
@@ -64,11 +67,16 @@ def fill_discount_within(discounts: Discounts, formula: Record, clock: Clock, sh
         return
     share, last = position(formula, clock), curves.shape[1] - 1
     early_share, factor = minimum(share, clock.elapsed), splat(1.0)
+    in_middle, flat = formula.side == Side.WHOLE.value and formula.place == 0.5, exp(force * (-years / 2))
     for row in range(clock.first, clock.stop):
         ahead = row - clock.first
         if ahead <= last + 1:
             early, late = curves[number, max(ahead - 1, 0)], curves[number, min(ahead, last)]
-            factor = exp(fma(force + late, share, early_share * (early - late)) * -years)
+            if in_middle:  # the common case, with no exponential in each row
+                factor = flat * math.sqrt(discounts.factors[number, min(ahead, last)])
+                factor *= _rise_factor(late - early, early_share, clock)
+            else:
+                factor = exp(fma(force + late, share, early_share * (early - late)) * -years)
         store(sheet, (out, row), load(sheet, (at_start, row)) * factor)
 
 

@@ -63,8 +63,10 @@ def evaluate(
                 decrements.fill_hazard(formula, policy.constant_force, clock, sheet)
             elif kind == Kind.CAUSE_SHARE.value:
                 decrements.fill_cause_share(inputs, stress, formula, clock, sheet)
-            elif kind == Kind.DEATH_FIRST.value:
-                decrements.fill_death_first(inputs, stress, formula, clock, sheet)
+            elif kind == Kind.FIRST_OF_UNIFORM.value:
+                decrements.fill_first_of_uniform(inputs, stress, formula, clock, sheet)
+            elif kind == Kind.FIRST_OF_FORCES.value:
+                decrements.fill_first_of_forces(formula, clock, sheet)
             elif kind == Kind.COMMON_SHOCK.value:
                 couples.fill_common_shock(formula, column(pool, policy.common_shock, block), clock, sheet)
             elif kind == Kind.FORCE_TOGETHER.value or kind == Kind.FORCE_WIDOWED.value:
@@ -87,13 +89,11 @@ def evaluate(
                 discounts.fill_discount_within(discounting, formula, clock, sheet)
             elif kind == Kind.NODE_YEARS.value:
                 fill_node_years(formula, clock, sheet)
-            elif kind == Kind.NO_CASH.value:
-                cash.clear_cash(formula, clock, sheet)
             elif kind == Kind.ADD_CASH.value:
                 cash.add_cash(formula, outputs.by_policy_year, clock, sheet, extents)
             elif kind == Kind.OUTPUT_CASH.value:
                 is_done = block == first_block and number < outputs_done
-                if not (is_done or cash.output_cash(outputs, formula, clock, sheet, lane_numbers)):
+                if not (is_done or cash.output_cash(outputs, formula, clock, sheet, extents, lane_numbers)):
                     return block, number
             else:
                 _mark_rows(formula, clock, sheet)

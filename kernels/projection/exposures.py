@@ -1,11 +1,12 @@
 """Formulas for a leg's exposure: in each row, the expected number of times that its amount is paid."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Timing, Trigger, When
+from kernels.inputs import Timing, Trigger, When, terms_of
 from kernels.projection.chain import Chain
 from kernels.projection.formulas import NONE, ROW_END, ROW_MIDDLE, ROW_START, WATCHED, Kind, Point, Side
 from kernels.projection.transitions import Transitions
@@ -87,13 +88,9 @@ class Exposures:
         if when == When.ON_LAPSE:
             return self._surrenders(claim)
         if when in (When.OBSERVED, When.CONTINUOUSLY):
-            holding = sheet.total(self._chance_at(state, claim.gated, point) for state in states)
-            span = (
-                sheet.column(Formula(Kind.NODE_YEARS, point=point, by_span=True))
-                if when == When.CONTINUOUSLY
-                else ONE
-            )
-            return sheet.product(holding, span)
+            holding = self._expected(claim, lambda source: self._holding_at(source, states, point))
+            years = Formula(Kind.NODE_YEARS, point=point, by_span=True)
+            return sheet.product(holding, sheet.column(years)) if when == When.CONTINUOUSLY else holding
         claims = self._claims_at(claim, point) if when == When.MOMENT_OF_DEATH else self._claims_in_row(claim)
         if claim.on and claim.on.cause is not None:
             share = Formula(
@@ -133,13 +130,21 @@ class Exposures:
             self._chances[state, gated] = _Chance(at_start, at_end)
         return self._chances[state, gated]
 
-    def _chance_at(self, state: int, gated: bool, point: Point) -> Cells:
+    def _expected(self, claim: Claim, given: Callable[[int], Cells]) -> Cells:
+        """The sum over the states at a row's start of their chance, times a figure given that state."""
         total = None
         for source in self._chain.states:
-            if self._chain.leads_to(source, state):
-                before = self._chance(source, gated).at_start
-                total = self._sheet.add(total, before, self._transitions.chance(source, state, point))
+            figure = given(source)
+            if figure is not None:
+                total = self._sheet.add(total, self._chance(source, claim.gated).at_start, figure)
         return total
+
+    def _holding_at(self, source: int, states: list[int], point: Point) -> Cells:
+        """The chance of being in one of these states at a point."""
+        reachable = [state for state in self._chain.states if self._chain.leads_to(source, state)]
+        if set(reachable) <= set(states):
+            return ONE
+        return self._sheet.total(self._transitions.chance(source, state, point) for state in states)
 
     def _lapse_rate(self, state: int) -> Cells:
         windows = [number for number, states in enumerate(self._setting.lapsing) if states >> state & 1]
@@ -161,37 +166,53 @@ class Exposures:
             states = [state for state in states if state >> claim.on.bit & 1]
             living = [state for state in chain.states if state >> claim.on.bit & 1]
             if claim.on.bit >= chain.lives or states != living:
-                nodes = self._nodes(Side.WHOLE, discounted=False)
-                at_once = self._claims_at_once(claim) if chain.constant_force else None
-                return sheet.total([at_once, *(self._claims_at(claim, node) for node in nodes)])
+                return self._expected(claim, lambda source: self._claims_in_order(claim, source))
         chances = [self._chance(state, claim.gated) for state in states]
         if len(states) == 1:
             return sheet.product(chances[0].at_start, self._transitions.leaving(states[0]))
         at_start = sheet.total(chance.at_start for chance in chances)
         return sheet.add(at_start, sheet.total(chance.at_end for chance in chances), sign=-1.0)
 
-    def _claims_at(self, claim: Claim, point: Point) -> Cells:
-        """A node's share of the integral of the chance of each state times the forces that make a claim."""
-        sheet = self._sheet
-        if point in (ROW_START, _VALUATION):
-            first_row = sheet.column(Formula(Kind.FIRST_ROW))
-            rows = first_row if point == _VALUATION else sheet.complement(first_row)
-            return sheet.product(self._claims_at_once(claim), rows)
-        total = None
-        for state in self._chain.states_in(claim.holds):
-            rates = [rate for after, rate in self._transitions.moves(state) if claim.is_made(state, after)]
-            if rates:
-                force = sheet.total(self._transitions.hazard(rate, point) for rate in rates)
-                total = sheet.add(total, self._chance_at(state, claim.gated, point), force)
+    def _claims_in_order(self, claim: Claim, source: int) -> Cells:
+        """The chance of a claim within a row that starts in this state."""
+        chain, sheet, total = self._chain, self._sheet, None
+        assert claim.on
+        if not chain.constant_force or chain.dependent or chain.remembers_events:
+            at_once = self._claims_at_once(claim, source) if chain.constant_force else None
+            nodes = self._nodes(Side.WHOLE, discounted=False)
+            return sheet.total([at_once, *(self._density(claim, source, node) for node in nodes)])
+        # The status is a signed sum of joint ones, each of which must still hold when the claim is made.
+        for term in terms_of(claim.holds, 1 << chain.bits):
+            if source & term.lives == term.lives:
+                rivals = term.lives ^ 1 << claim.on.bit
+                total = sheet.add(
+                    total, self._transitions.first(claim.on.bit, rivals, ROW_END), sign=term.past_gate
+                )
         return total
 
-    def _claims_at_once(self, claim: Claim) -> Cells:
-        sheet, total = self._sheet, None
-        for source in self._chain.states_in(claim.holds):
-            targets = [target for target in self._chain.states if claim.is_made(source, target)]
-            claiming = sheet.total(self._transitions.chance(source, target, _AT_ONCE) for target in targets)
-            total = sheet.add(total, self._chance(source, claim.gated).at_start, claiming)
+    def _claims_at(self, claim: Claim, point: Point) -> Cells:
+        sheet = self._sheet
+        if point not in (ROW_START, _VALUATION):
+            return self._expected(claim, lambda source: self._density(claim, source, point))
+        first_row = sheet.column(Formula(Kind.FIRST_ROW))
+        rows = first_row if point == _VALUATION else sheet.complement(first_row)
+        return sheet.product(self._expected(claim, lambda source: self._claims_at_once(claim, source)), rows)
+
+    def _density(self, claim: Claim, source: int, node: Point) -> Cells:
+        """A node's share of the integral of the chance of each state times the forces that make a claim."""
+        sheet, transitions, total = self._sheet, self._transitions, None
+        for state in self._chain.states_in(claim.holds):
+            if self._chain.leads_to(source, state):
+                rates = [rate for after, rate in transitions.moves(state) if claim.is_made(state, after)]
+                force = sheet.total(transitions.hazard(rate, node) for rate in rates)
+                total = sheet.add(
+                    total, None if force is None else transitions.chance(source, state, node), force
+                )
         return total
+
+    def _claims_at_once(self, claim: Claim, source: int) -> Cells:
+        targets = [target for target in self._chain.states if claim.is_made(source, target)]
+        return self._sheet.total(self._transitions.chance(source, target, _AT_ONCE) for target in targets)
 
     def _nodes(self, side: Side, *, discounted: bool) -> list[Point]:
         """Under uniform deaths the integrand is a polynomial, perhaps times a discount factor."""

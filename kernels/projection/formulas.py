@@ -21,7 +21,8 @@ class Kind(IntEnum):
     FORCE_WIDOWED = auto()
     SURVIVAL = auto()
     HAZARD = auto()
-    DEATH_FIRST = auto()
+    FIRST_OF_UNIFORM = auto()
+    FIRST_OF_FORCES = auto()
     WIDOWHOOD = auto()
     LAPSE_RATE = auto()
     SURRENDER_VALUE = auto()
@@ -32,7 +33,6 @@ class Kind(IntEnum):
     DISCOUNT = auto()
     DISCOUNT_WITHIN = auto()
     PRESENT_VALUE = auto()
-    NO_CASH = auto()
     ADD_CASH = auto()
     OUTPUT_CASH = auto()
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from kernels.projection.exposures import Claim, Exposures, Setting
-from kernels.projection.formulas import NONE, ROW_END, ROW_START, WATCHED, Kind, Point
+from kernels.projection.formulas import NONE, ROW_END, ROW_START, Kind, Point
 from kernels.projection.worksheet import ONE, Formula, Plan, Worksheet
 
 
@@ -44,7 +44,7 @@ class _Planner:
         def add_cash(output: int, flow: int, discount: int, point: Point) -> None:
             if output not in by_period:
                 by_period[output] = self.sheet.new_column(), point
-                self.sheet.write(Formula(Kind.NO_CASH, out=by_period[output][0]))
+                self.sheet.write(Formula(Kind.NOTHING_PAID, out=by_period[output][0]))
             self.sheet.write(Formula(Kind.ADD_CASH, flow, discount, out=by_period[output][0], point=point))
 
         for (point, discounted, undiscounted), alike in self._by_point(entries).items():
@@ -63,8 +63,7 @@ class _Planner:
             if outputs and discounted:
                 add_cash(outputs[1], flow, factors, point)
         for output, (column, point) in by_period.items():
-            kept = WATCHED if point == WATCHED else ROW_START
-            self.sheet.write(Formula(Kind.OUTPUT_CASH, column, item=output, point=kept))
+            self.sheet.write(Formula(Kind.OUTPUT_CASH, column, item=output, point=point))
 
     def _by_point(self, entries: list[Entry]) -> dict[tuple[Point, bool, bool], list[Entry]]:
         """Payments at the same instants share a column and its discount factors.

@@ -106,27 +106,38 @@ def _aligned_zeros(shape: tuple[int, ...]) -> Integers:
 
 @inline_step
 def add_exactly(
-    cash: Floats, periods: int, groups: NDArray[np.int32], lane_numbers: Floats, sums: Integers
+    cash: Floats,
+    low: int,
+    high: int,
+    weights: Floats,
+    groups: NDArray[np.int32],
+    lane_numbers: Floats,
+    sums: Integers,
 ) -> bool:
-    """sums[part, group] += cash[:, lane] for each lane, or return False if the amounts need more parts.
+    """Add each lane's weighted periods to sums[part, group]; or return False if they need more parts.
 
     `sums` has its periods in lanes. An amount above 0 is at least one quantum, so no payment vanishes.
     """
     size = splat(0.0)
-    for period in range(periods):
+    for period in range(low, high):
         size = maximum(size, maximum(load(cash, period), 0.0 - load(cash, period)))
+    size *= load(weights, 0)
+    if not any_lane(size > 0):
+        return True
     top, unit = 1, _PART * QUANTUM
     while top < _MOST_PARTS and any_lane(size >= unit * (_PART / 2)):
         top, unit = top + 1, unit * _PART
     if top >= len(sums):
         return False
     per_unit = 1 / unit
-    for chunk in range((periods + WIDTH - 1) // WIDTH):
-        places = (load(lane_numbers, 0) + chunk * WIDTH) * WIDTH
+    for chunk in range(low // WIDTH, (high + WIDTH - 1) // WIDTH):
+        period = load(lane_numbers, 0) + chunk * WIDTH
+        places, filled = period * WIDTH, (period >= low) & (period < high)
         for first in range(0, WIDTH, RUN):
             by_policy = gather_run(cash, places, first)
             for policy in range(RUN):
-                amounts, group = by_policy[policy], groups[first + policy]
+                amounts = where(filled, by_policy[policy] * weights[0, first + policy], 0.0)
+                group = groups[first + policy]
                 rest = where(amounts > 0, maximum(amounts, QUANTUM), amounts) * per_unit
                 for part in range(top, 0, -1):
                     whole = (rest + ROUNDING) - ROUNDING

@@ -49,6 +49,15 @@ class Transitions:
             return self._outcome(living[0], 0, ROW_END)
         return self._sheet.complement(self.chance(state, state, ROW_END))
 
+    def first(self, bit: int, rivals: int, point: Point) -> int:
+        """That a death or an event has happened by a point, and before any of some independent others."""
+        if not self._chain.constant_force:
+            return self._column(Formula(Kind.FIRST_OF_UNIFORM, subject=bit, item=rivals, point=point))
+        bits = [other for other in range(self._chain.bits) if other == bit or rivals >> other & 1]
+        of_any = self._sheet.total(map(self._rate, bits))
+        assert of_any is not None
+        return self._column(Formula(Kind.FIRST_OF_FORCES, self._rate(bit), of_any, point=point))
+
     def hazard(self, rate: int, point: Point) -> int:
         return self._column(Formula(Kind.HAZARD, rate, point=point))
 
@@ -91,8 +100,7 @@ class Transitions:
         for count in range(len(had) + 1):
             for more in itertools.combinations(had, count):
                 rivals = sum(1 << event for event in (*spared, *more))
-                first = self._column(Formula(Kind.DEATH_FIRST, subject=life, item=rivals, point=point))
-                total = self._sheet.add(total, first, sign=(-1.0) ** count)
+                total = self._sheet.add(total, self.first(life, rivals, point), sign=(-1.0) ** count)
         return total
 
     def _shock(self) -> int:

@@ -65,7 +65,7 @@ def by_law(
 def _adjusted_premium(policies: Policies, law: str, cohort: Cohort, cover: Cover, pricing: Pricing) -> Column:
     """For a sum assured of 1."""
     *of_benefits, annuity = pricing.at_issue
-    benefits = sum(
+    benefits: Column = sum(
         value * cover.share_of_sum(flow) for value, flow in zip(of_benefits, cover.benefits, strict=True)
     )
     if law == "1980":

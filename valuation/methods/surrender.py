@@ -27,8 +27,10 @@ class ByLaw:
 
     def by_anniversary(self, cover: Cover, years: int) -> Floats:
         """By state, anniversary and policy."""
-        values: Floats = np.maximum(yearly_values(self.cohort, self._unit_legs(cover), years), 0.0)
-        return values * cover.sum_assured
+        values: Floats = (
+            np.maximum(yearly_values(self.cohort, self._unit_legs(cover), years), 0.0) * cover.sum_assured
+        )
+        return values
 
     def on_lapses(self, cover: Cover, since: Column, monthly: Column, needed: Column) -> SurrenderValues:
         """Lapses come before whatever falls due at an anniversary."""
