@@ -3,12 +3,13 @@
 import contextlib
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from types import SimpleNamespace
 
 import numba
 from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.codegen import Codegen, CPUCodegen
-from numba.core.compiler import CompileResult
+from numba.core.codegen import Codegen, CPUCodegen, JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 from numba.core.types import Type, unliteral
@@ -18,6 +19,7 @@ _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 _NEEDED = {
     CPUTargetOptions: (*_OPTIONS, "no_cpython_wrapper"),
     CPUCodegen: ("magic_tuple",),
+    JITCodeLibrary: ("_optimize_final_module", "_finalize_final_module", "codegen"),
     Dispatcher: ("get_call_template",),
     FunctionCache: ("_load_overload", "_save_overload", "flush"),
 }
@@ -66,8 +68,32 @@ def cached(
     return dispatcher
 
 
+class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]
+    """A step's code, to be linked into kernels. Optimising it and making machine code of it on its own, only
+    to do so again in each of its callers, would take a quarter of all the time spent compiling."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> SimpleNamespace:
+        """Numba asks for it only to tell the machine code where its environment is."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _StepCompiler(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., object]) -> CompileResult:
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 def inner(function: Callable[..., object], options: Mapping[str, object]) -> Dispatcher:
-    dispatcher = numba.njit(**options, **_OPTIONS, no_cpython_wrapper=True)(function)
+    dispatcher = numba.njit(**options, **_OPTIONS, no_cpython_wrapper=True, pipeline_class=_StepCompiler)(
+        function
+    )
     template = dispatcher.get_call_template
     # Numba would compile the function again for each constant that is passed to it.
     dispatcher.get_call_template = lambda kinds, named: template([*map(unliteral, kinds)], named)

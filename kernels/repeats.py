@@ -17,6 +17,11 @@ _MOST_DISTINCT = 0.6  # as a share of the policies; likewise
 Hashes = NDArray[np.uint64]
 
 
+class Kinds(NamedTuple):
+    examples: Places  # a row of each kind
+    of_rows: Places
+
+
 class Distinct(NamedTuple):
     cohort: Cohort
     legs: Sequence[Leg]
@@ -38,9 +43,7 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     for each in (cohort, *legs):
         each.map_columns(lambda column: columns.setdefault(id(column), column))
     arrays = {key: column for key, column in columns.items() if np.ndim(column)}
-    found = _kinds(
-        [read_only(array.astype(float, copy=False)).view(np.uint64) for array in arrays.values()], cohort.size
-    )
+    found = kinds_of(list(arrays.values()), cohort.size)
     if found is None:
         return Distinct(cohort, legs)
     examples, kinds = found
@@ -51,7 +54,11 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     )
 
 
-def _kinds(columns: Sequence[Hashes], size: int) -> tuple[Places, Places] | None:
+def kinds_of(arrays: Sequence[Floats], size: int) -> Kinds | None:
+    """The distinct rows of these columns, or None if looking for them does not pay."""
+    if size < _FEWEST:
+        return None
+    columns = [read_only(array.astype(float, copy=False)).view(np.uint64) for array in arrays]
     hashes = np.zeros(size, np.uint64)
     for bits in columns:
         _mix(bits, hashes)
@@ -62,7 +69,7 @@ def _kinds(columns: Sequence[Hashes], size: int) -> tuple[Places, Places] | None
     examples = examples[:count]
     if not all(_agrees(bits, bits.take(examples), kinds) for bits in columns):  # two shared a hash
         return None
-    return examples, kinds
+    return Kinds(examples, kinds)
 
 
 @kernel

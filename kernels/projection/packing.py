@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from kernels.compilation import read_only
 from kernels.inputs import Cohort, Column, Dependence, Floats, Leg, When
-from kernels.lanes import RUN
 from kernels.packing import Pool, lane_array
 from kernels.projection import records
 from kernels.projection.chain import Chain
@@ -68,7 +67,7 @@ def pack_inputs(
         _records(leg_records, records.LEG),
         read_only(cohort.rates),
         read_only(cohort.event_rates),
-        read_only(np.append(values.figures, np.zeros(RUN))),
+        read_only(values.figures),
         read_only(np.concatenate([*tables.values(), _NOTHING])),
     )
 

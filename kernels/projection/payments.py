@@ -29,6 +29,7 @@ class SurrenderValues(NamedTuple):
     """amount * figures[first + state * state_stride + anniversary], but never below 0.
 
     It is linear between anniversaries. Where `end` is not one, the next anniversary's figure holds at `end`.
+    Kernels load whole runs of figures, so RUN more must follow the last.
     """
 
     figures: Floats

@@ -100,7 +100,14 @@ class Projection:
         self, discounts: Sequence[Discount], stress: Stress = UNSTRESSED, totals: Totals | None = None
     ) -> Floats:
         """Present values by discount, item and policy. Cash flows, at the first discount, go to `totals`."""
-        return self._by_policy(self._evaluate(discounts, stress, totals, None))
+        lanes = self._evaluate(discounts, stress, totals, None)
+        values = np.zeros((len(discounts), self._items, self._cohort.size))
+        for item in {entry.item for entry in self._entries if entry.discounted}:
+            for number in range(len(discounts)):
+                lanes[number, item].reshape(-1).take(
+                    self._order.places, mode="clip", out=values[number, item]
+                )
+        return values
 
     def cash_flows(self, discount: Discount, stress: Stress = UNSTRESSED) -> tuple[Floats, Floats]:
         """Plain and discounted, each by item, period and policy. It is for few policies at a time."""

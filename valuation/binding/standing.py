@@ -1,5 +1,7 @@
 """What a row's `standing` says of its premiums, and of whether it is still on the books."""
 
+from dataclasses import replace
+
 from kernels.inputs import Column
 from portfolios.columns import vocabulary
 from valuation.binding.policies import Policies
@@ -8,7 +10,8 @@ from valuation.binding.policies import Policies
 def is_any(policies: Policies, *standings: str) -> Column:
     def found() -> Column:
         words = policies.columns.words("standing", vocabulary.standing)
-        return policies.take(words.map(lambda standing: standing in standings, bool))
+        own = replace(words, codes=policies.take(words.codes))
+        return own.map(lambda standing: standing in standings, bool)
 
     return policies.remember(("standing", standings), found)
 

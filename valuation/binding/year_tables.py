@@ -7,7 +7,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kernels.inputs import Column, Floats, YearTable
+from kernels.lanes import RUN
+from kernels.repeats import kinds_of
 from portfolios.columns import schema
+from portfolios.rows.decoding import encoded
 from valuation.basis.cases import WORD_DEFAULTS
 from valuation.basis.factor_tables import FactorTable
 from valuation.binding import from_rows, times
@@ -18,13 +21,20 @@ from valuation.binding.policies import Policies
 def _prepared(table: FactorTable, zero_at_issue: bool) -> tuple[Floats, NDArray[np.intp]]:
     """By key and year: the figure or else 0, and the first year from that one on without a figure.
 
-    Both have one more key and one more year than the table, in which every figure is missing.
+    Both have one more key and RUN more years than the table, in which every figure is missing.
     """
-    figures = np.pad(table.figures, ((0, 1), (0, 1)), constant_values=np.nan)
+    figures = np.pad(table.figures, ((0, 1), (0, RUN)), constant_values=np.nan)
     if zero_at_issue:
         figures[:-1, 0] = np.nan_to_num(figures[:-1, 0])
     missing_years = np.where(np.isnan(figures), np.arange(figures.shape[1]), figures.shape[1])
     return np.nan_to_num(figures), np.minimum.accumulate(missing_years[:, ::-1], axis=1)[:, ::-1]
+
+
+def _as_numbers(cells: pl.Series) -> Floats:
+    """Equal just where the cells are."""
+    if cells.dtype != pl.Float64:
+        cells = encoded(cells)[0].to_physical().cast(pl.Float64)
+    return cells.fill_null(float("nan")).to_numpy()
 
 
 class TableRows:
@@ -41,7 +51,13 @@ class TableRows:
         if not table.by:
             return np.intp(0)
         keys = from_rows.key_columns(policies, table.by, f"the table {self._name}")
-        rows = table.rows_for(keys.with_columns(self._filled(cells, cover_ends) for cells in keys))
+        keys = keys.with_columns(self._filled(cells, cover_ends) for cells in keys)
+        kinds = kinds_of([_as_numbers(cells) for cells in keys], policies.size)  # few, as a rule
+        rows = (
+            table.rows_for(keys)
+            if kinds is None
+            else table.rows_for(keys[kinds.examples]).take(kinds.of_rows)
+        )
         return np.where(rows < 0, len(table.figures), rows)
 
     def _filled(self, cells: pl.Series, cover_ends: Column) -> pl.Series:

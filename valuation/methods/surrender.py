@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kernels.inputs import Cohort, Column, Floats, Leg
+from kernels.lanes import RUN, WIDTH
 from kernels.projection import SurrenderValues
 from kernels.repeats import distinct
 from kernels.values import present_values, yearly_values
@@ -41,12 +42,13 @@ class ByLaw:
         issued = replace(issued, lives=tuple(life._replace(valued_until=until) for life in issued.lives))
         years = int(np.ceil(np.max(np.minimum(cover.end, np.inf if _is_endless(cover) else until)))) + 1
         kinds = distinct(issued, self._unit_legs(cover))
-        values = yearly_values(kinds.cohort, kinds.legs, years)
+        room = -(-(years + RUN) // WIDTH) * WIDTH  # in whole lanes, the values need no copying
+        values = yearly_values(kinds.cohort, kinds.legs, room)
         if some(monthly):
             _set_final_values(values, kinds.cohort, kinds.legs, kinds.of_examples(cover.end))
         by_kind = np.ascontiguousarray(values.transpose(2, 0, 1))
         first = kinds.for_all(np.arange(float(len(by_kind))) * by_kind[0].size)
-        return SurrenderValues(by_kind.reshape(-1), first, years, years - 1, cover.sum_assured, cover.end)
+        return SurrenderValues(by_kind.reshape(-1), first, room, years - 1, cover.sum_assured, cover.end)
 
     def _unit_legs(self, cover: Cover) -> list[Leg]:
         benefits = [flow.leg.times(cover.share_of_sum(flow)) for flow in cover.benefits]

@@ -6,7 +6,7 @@ import polars as pl
 from kernels.projection import PeriodSums, Totals
 from valuation.binding.policies import Policies, Request
 from valuation.methods.gross import COUNTS, ITEMS
-from valuation.runs.groups import GroupRegister, Groups, densely
+from valuation.runs.groups import GroupRegister, Groups
 
 # The projection's results, in its own order.
 _RESULTS = (*ITEMS, *COUNTS, *(f"pv_{name}" for name in ITEMS + COUNTS))
@@ -26,12 +26,17 @@ class Cashflows:
         self._no_groups = pl.DataFrame()
 
     def totals_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> Totals:
-        """Where to add some of the policies of the batch that has these groups."""
-        self._no_groups = groups.keys.clear()
-        register, sums = self._of(policies.contract.product.name)
-        present, places = densely(groups.of_rows.number[policies.rows])
-        numbers = register.numbers(groups.keys[present])
-        return Totals(sums, numbers.take(places), policies.number_or("count", 1.0) if weighted else 1.0)
+        """Where to add some of the policies of the one batch that these sums are for."""
+        self._no_groups, product = groups.keys.clear(), policies.contract.product.name
+        is_own = (groups.keys["product"] == product).fill_null(value=False)
+        if product not in self._products:
+            self._products[product] = GroupRegister(groups.keys.filter(is_own)), PeriodSums(len(_RESULTS))
+        numbers = (np.cumsum(is_own.to_numpy(), dtype=np.int32) - 1).take(
+            groups.of_rows.number[policies.rows]
+        )
+        return Totals(
+            self._products[product][1], numbers, policies.number_or("count", 1.0) if weighted else 1.0
+        )
 
     def merge(self, other: "Cashflows") -> None:
         self._no_groups = self._no_groups if self._no_groups.width else other._no_groups
@@ -48,11 +53,6 @@ class Cashflows:
         empty = self._rows(keys, PeriodSums(len(_RESULTS)))
         tables = [self._rows(register.keys, sums) for register, sums in self._products.values()]
         return pl.concat([empty, *tables]).sort(keys.columns, nulls_last=True, maintain_order=True)
-
-    def _of(self, product: str) -> tuple[GroupRegister, PeriodSums]:
-        if product not in self._products:
-            self._products[product] = GroupRegister(), PeriodSums(len(_RESULTS))
-        return self._products[product]
 
     def _rows(self, keys: pl.DataFrame, sums: PeriodSums) -> pl.DataFrame:
         periods = sums.periods_in_use().max(axis=0)

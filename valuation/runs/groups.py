@@ -32,8 +32,8 @@ class Groups(NamedTuple):
 class GroupRegister:
     """Numbers distinct rows in the order in which it meets them. A null is a value like any other."""
 
-    def __init__(self) -> None:
-        self.keys = pl.DataFrame()
+    def __init__(self, distinct_keys: pl.DataFrame | None = None) -> None:
+        self.keys = pl.DataFrame() if distinct_keys is None else distinct_keys
 
     def numbers(self, keys: pl.DataFrame) -> NDArray[np.int32]:
         """Each row's place in `self.keys`, to which the new ones are added."""
