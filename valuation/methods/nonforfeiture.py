@@ -32,6 +32,9 @@ def by_law(
     pricing: Pricing,
 ) -> ByLaw:
     """`cohort` and `pricing` are those of the valuation, which the law may have a basis of its own for."""
+    reason = "is 0 although a benefit is not, and the nonforfeiture law works from it"
+    policies.reject((cover.sum_assured == 0) & (pricing.single_premium > 0), "sum_assured", reason)
+    policies.settle()
     if law.interest:
         cohort = replace(cohort, force=np.log1p(lives.rate_of(policies, law.interest)))
     if law.mortality:

@@ -164,6 +164,14 @@ def test_the_law_takes_a_share_of_the_sum_assured_however_it_is_written():
     assert value_one(INSURED | {"product": "endowment"}, own(DEATH) | law)["surrender_value"] is None
 
 
+def test_the_law_needs_a_sum_assured_behind_a_formula():
+    basis = own(DEATH | {"amount": "sum_assured + 100"}, nonforfeiture=True) | {
+        "nonforfeiture": {"law": "1980"}
+    }
+    nothing = {"sum_assured": 0.0}
+    assert list(reasons([INSURED, ROW | nothing, ROW | nothing | {"product": "term"}], basis)) == [2]
+
+
 def test_a_product_that_loses_the_law_of_its_model_gets_a_warning():
     basis = own(DEATH, MATURITY | {"amount": 500}, like="endowment") | {"nonforfeiture": {"law": "1980"}}
     with pytest.warns(UserWarning, match="no surrender value"):
