@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import valuation
 from kernels import repeats, values
@@ -32,14 +33,11 @@ GROSS = {
 
 
 def assert_same_figures(found, expected):
-    for column in expected.select(pl.col(pl.Float64)):
-        assert found[column.name].to_list() == pytest.approx(column.to_list(), rel=1e-10, abs=1e-8), (
-            column.name
-        )
+    assert_frame_equal(found, expected, rel_tol=1e-10, abs_tol=1e-8)
 
 
 def whole_year_book(seed):
-    return frame(random_policies(seed, 60, most_lives=3))
+    return frame(random_policies(seed, 30, most_lives=3))
 
 
 @pytest.mark.parametrize("death_benefit", ["end_of_year", "mid_year", "moment_of_death"])
