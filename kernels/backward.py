@@ -9,32 +9,22 @@ kernels.timing gives it. The recursion only adds and multiplies positive numbers
 any interest rate and at the end of a table.
 """
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.compilation import step
-from kernels.inlining import inline_step, outer_step
+from kernels.compilation import inline_step, outer_step, step
 from kernels.inputs import MAX_YEARS, Floats
-from kernels.lanes import Lanes, any_lane, fma, largest, load, minimum, splat, store, where
-from kernels.packing import Packed, column, lane_array
+from kernels.lane_access import load, store
+from kernels.lanes import Lanes, any_lane, fma, largest, minimum, splat, where
+from kernels.packing import LegColumns, Packed, column, lane_array
 from kernels.survival import ROWS, lifetime
 from kernels.timing import fill_moments, is_part_year, whole_year_of
 
 # Arrays of rates, survival and values have the part year in their first row, and then a row for each year.
 PART_YEAR, FIRST_YEAR = 0, 1
 SURVIVAL = 0  # the slot of `joint` that holds p; slot j above it holds the coefficient c_j
-
-
-class LegColumns(Protocol):
-    """A record of Packed.legs: a reference to each column of a Leg."""
-
-    start: int
-    stop: int
-    level: int
-    slope: int
-    growth: int
 
 
 class Scratch(NamedTuple):

@@ -8,10 +8,11 @@ import functools
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 try:
     from kernels import numba_internals
@@ -21,6 +22,7 @@ except ImportError:
     _HAS_INTERNALS = False
 
 Function = TypeVar("Function", bound=Callable[..., object])
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
@@ -38,7 +40,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
-def read_only(array: Any) -> Any:
+def read_only(array: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """A kernel's input. Numba would compile it again for arrays that differ only in being writable."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
@@ -50,3 +52,23 @@ def step(function: Function) -> Function:
     if _HAS_INTERNALS:
         return cast(Function, numba_internals.inner(function, _OPTIONS))
     return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inline_step(function: Function) -> Function:
+    """A step whose code is copied into each kernel that calls it.
+
+    A plain step is passed every field of every array among its arguments, which is slow inside a loop.
+    """
+    dispatcher = step(function)
+    vars(dispatcher)["targetoptions"]["forceinline"] = True
+    return dispatcher
+
+
+def outer_step(function: Function) -> Function:
+    """An inline step that calls large steps, and so is not compiled on its own, which would repeat them.
+
+    For any other step, this way of copying takes longer to compile.
+    """
+    dispatcher = step(function)
+    vars(dispatcher)["targetoptions"]["inline"] = "always"
+    return dispatcher

@@ -7,10 +7,10 @@ cover up to m, and the share (budget - A(m)) / (A(m + 1) - A(m)) of the year aft
 from typing import NamedTuple
 
 from kernels.backward import FIRST_YEAR, PART_YEAR, SURVIVAL, Scratch, fill_leg_moments, scratch_for
-from kernels.compilation import kernel
-from kernels.inlining import inline_step, outer_step
+from kernels.compilation import inline_step, kernel, outer_step
 from kernels.inputs import Cohort, Column, Floats, Leg
-from kernels.lanes import Lanes, any_lane, exp, fma, largest, load, minimum, splat, store, where
+from kernels.lane_access import load, store
+from kernels.lanes import Lanes, any_lane, exp, fma, largest, minimum, splat, where
 from kernels.packing import Packed, by_policy, column, lane_array, pack
 from kernels.survival import ROWS, all_alive, fill_joint_survival, fill_rates, fill_year_values, lifetime
 from kernels.timing import Today, part_year_of, today_at, whole_year_of

@@ -298,7 +298,7 @@ def truth_table(terms: tuple[Term, ...], states: int) -> int:
 
 
 @functools.lru_cache(maxsize=4096)
-def terms_of(table: int, states: int) -> tuple[Term, ...]:
+def signed_sum(table: int, states: int) -> tuple[Term, ...]:
     """A truth table as a signed sum of joint statuses, by inclusion and exclusion."""
     coefficients = [table >> state & 1 for state in range(states)]
     for bit in range(states.bit_length() - 1):

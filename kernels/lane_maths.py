@@ -2,7 +2,7 @@
 
 import math
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.lanes import Lanes, binary_exponent, exp, floor, fma, maximum, power_of_two, splat, where
 
 _LN_2 = math.log(2)

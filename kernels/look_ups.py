@@ -21,23 +21,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.commutation import MOST_LIVES
-from kernels.compilation import kernel
-from kernels.inlining import inline_step, outer_step
+from kernels.compilation import inline_step, kernel, outer_step
 from kernels.inputs import Commutation, Floats, Leg, When
-from kernels.lanes import (
-    Lanes,
-    any_lane,
-    exp,
-    fma,
-    gather,
-    gather_pair,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from kernels.lane_access import gather, gather_pair, load, store
+from kernels.lanes import Lanes, any_lane, exp, fma, maximum, minimum, splat, where
 from kernels.packing import Packed, column, lane_array
 from kernels.survival import fill_rates
 from kernels.timing import Today, fill_moments, part_year_of, today_at, whole_year_of

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,54 @@ from numpy.typing import NDArray
 from kernels import timing
 from kernels.compilation import step
 from kernels.inputs import MAX_YEARS, Cohort, Column, Floats, Leg, Term, Timing, When
-from kernels.lanes import WIDTH, Lanes, load
+from kernels.lane_access import load
+from kernels.lanes import WIDTH, Lanes
+from kernels.record_types import Records, record_type
 
-_LIFE = np.dtype([(name, "i8") for name in ("first_rate", "last_year", "rating", "alive", "valued_until")])
-_LEG = np.dtype([(name, "i8") for name in ("start", "stop", "level", "slope", "growth")])
-_EDGE = np.dtype([(name, "i8") for name in ("life", "before", "after")])
-_TERM = np.dtype([(name, "i8") for name in ("lives", "frozen", "leg", "until_gate", "past_gate")])
+
+class LifeColumns(Protocol):
+    """A reference to each column of a Life."""
+
+    first_rate: int
+    last_year: int
+    rating: int
+    alive: int
+    valued_until: int
+
+
+class LegColumns(Protocol):
+    """A reference to each column of a Leg."""
+
+    start: int
+    stop: int
+    level: int
+    slope: int
+    growth: int
+
+    def __getitem__(self, field: str) -> int:
+        """A field, as Python reads it."""
+
+
+class LegTerm(Protocol):
+    """A Term, with the place of its leg."""
+
+    lives: int
+    frozen: int
+    leg: int
+    until_gate: int
+    past_gate: int
+
+
+class Edge(Protocol):
+    """A death, with the sets of living people on either side of it."""
+
+    life: int
+    before: int
+    after: int
+
+
+_Rows: TypeAlias = NDArray[np.void]
+_LIFE, _LEG, _TERM, _EDGE = map(record_type, (LifeColumns, LegColumns, LegTerm, Edge))
 
 LANE_NUMBERS = np.arange(float(WIDTH)).reshape(1, WIDTH)
 
@@ -26,15 +68,15 @@ class Packed(NamedTuple):
 
     rates: Floats
     pool: Floats
-    lives: Any
-    legs: Any
-    terms: Any  # of all legs, with equal joint statuses side by side
-    patterns: Any  # leg i has row 2i for a whole year and 2i + 1 for a part year
-    instants: Any
+    lives: Records[LifeColumns]
+    legs: Records[LegColumns]
+    terms: Records[LegTerm]  # of all legs, with equal joint statuses side by side
+    patterns: Records[timing.Pattern]  # leg i has row 2i for a whole year and 2i + 1 for a part year
+    instants: Records[timing.Instant]
     due: Floats  # by leg: the share of a year's amount that is already paid on an anniversary
-    mortal: Any  # by leg: whether it ends with the last life
-    states: Any  # the sets of living people from which some leg can pay
-    edges: Any  # each death that leaves one of those sets, in order of life; `after` is -1 outside them
+    mortal: NDArray[np.bool_]  # by leg: whether it ends with the last life
+    states: NDArray[np.int64]  # the sets of living people from which some leg can pay
+    edges: Records[Edge]  # each death out of one of those sets, by life; `after` is -1 outside them
     degree: int  # the highest among the patterns
     blocks: int
     force: int
@@ -103,7 +145,7 @@ def _is_mortal(terms: tuple[Term, ...]) -> bool:
 @functools.lru_cache(maxsize=4096)
 def _shape_arrays(
     shape: tuple[tuple[tuple[Term, ...], Timing, bool], ...], lives: int
-) -> tuple[Any, Any, Any, Floats, Any, Any, Any, int]:
+) -> tuple[_Rows, _Rows, _Rows, Floats, NDArray[np.bool_], NDArray[np.int64], _Rows, int]:
     """For each leg, `shape` has its terms, its timing, and whether what is due today is paid."""
     terms = sorted(
         (term.lives, term.frozen, leg, term.until_gate, term.past_gate)

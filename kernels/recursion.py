@@ -25,10 +25,10 @@ from kernels.backward import (
     scratch_for,
 )
 from kernels.commutation import can_look_up
-from kernels.compilation import kernel
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step, kernel
 from kernels.inputs import Cohort, Floats, Leg
-from kernels.lanes import Lanes, any_lane, exp, fma, load, maximum, minimum, pick, splat, store, where
+from kernels.lane_access import load, pick, store
+from kernels.lanes import Lanes, any_lane, exp, fma, maximum, minimum, splat, where
 from kernels.look_ups import AT_ISSUE, TODAY, look_up
 from kernels.packing import Packed, by_policy, column, lane_array, pack
 from kernels.survival import ROWS, all_alive, fill_joint_survival, fill_rates, fill_year_values

@@ -40,7 +40,8 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     if cohort.size < _FEWEST or cohort.chances is not None:
         return Distinct(cohort, legs)
     columns: dict[int, Column] = {}
-    for each in (cohort, *legs):
+    holders: list[Cohort | Leg] = [cohort, *legs]
+    for each in holders:
         each.map_columns(lambda column: columns.setdefault(id(column), column))
     arrays = {key: column for key, column in columns.items() if np.ndim(column)}
     found = kinds_of(list(arrays.values()), cohort.size)

@@ -5,33 +5,26 @@ the valuation falls. That is treated as a short year, with rates conditional on 
 Loops over rows are innermost and do one thing each, so that their other operands stay in registers.
 """
 
-from typing import Any
-
 from kernels.compilation import step
 from kernels.inputs import MAX_YEARS, Floats
-from kernels.lanes import (
-    RUN,
-    Lanes,
-    any_lane,
-    ceil,
-    fma,
-    gather,
-    gather_run,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
-from kernels.packing import column
+from kernels.lane_access import gather, gather_run, load, store
+from kernels.lanes import RUN, Lanes, any_lane, ceil, fma, maximum, minimum, splat, where
+from kernels.packing import LifeColumns, column
+from kernels.record_types import Records
 
 ROWS = MAX_YEARS + 2 * RUN
 
 
 @step
 def fill_rates(
-    table: Floats, pool: Floats, lives: Any, block: int, year: Lanes, years: int, duration: Lanes, out: Floats
+    table: Floats,
+    pool: Floats,
+    lives: Records[LifeColumns],
+    block: int,
+    year: Lanes,
+    years: int,
+    duration: Lanes,
+    out: Floats,
 ) -> None:
     """out[life, 0]: the rate of the part year from `duration`; out[life, 1 + k]: that of year `year` + k.
 
@@ -114,7 +107,7 @@ def fill_year_values(
 
 
 @step
-def all_alive(pool: Floats, lives: Any, block: int, wanted: int) -> Lanes:
+def all_alive(pool: Floats, lives: Records[LifeColumns], block: int, wanted: int) -> Lanes:
     """1 where all the `wanted` lives are alive at the valuation, else 0."""
     alive = splat(1.0)
     for life in range(len(lives)):
@@ -124,7 +117,7 @@ def all_alive(pool: Floats, lives: Any, block: int, wanted: int) -> Lanes:
 
 
 @step
-def lifetime(pool: Floats, lives: Any, block: int) -> Lanes:
+def lifetime(pool: Floats, lives: Records[LifeColumns], block: int) -> Lanes:
     """The policy years within which everyone is sure to die, or more if values are wanted after that."""
     years = splat(0.0)
     for life in range(len(lives)):

@@ -14,15 +14,13 @@ pattern of payments and on interest, but not on the lives:
 Where only the year's two ends matter, p = 1 + c_1 + c_2 + ... is enough: the value is m_0 - m_1 q.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from kernels.compilation import step
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step, step
 from kernels.inputs import Floats, Timing, When
-from kernels.lanes import Lanes, any_lane, ceil, exp, fma, load, maximum, splat, store, where
+from kernels.lane_access import load, store
+from kernels.lanes import Lanes, any_lane, ceil, exp, fma, maximum, splat, where
+from kernels.record_types import Records, record_type
 
 
 class Pattern(Protocol):
@@ -43,8 +41,8 @@ class Instant(Protocol):
     nudged: float  # just after or just before its time, to settle which period has it
 
 
-PATTERN = np.dtype([(name, "i8") for name in Pattern.__annotations__])
-INSTANT = np.dtype([(name, "f8") for name in Instant.__annotations__])
+PATTERN = record_type(Pattern)
+INSTANT = record_type(Instant)
 
 _NUDGE = 1e-10
 
@@ -119,7 +117,7 @@ def is_part_year(row: int) -> bool:
 @step
 def fill_moments(
     pattern: Pattern,
-    instants: Sequence[Instant],
+    instants: Records[Instant],
     origin: Lanes,
     low: Lanes,
     high: Lanes,

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from kernels import extended_term, recursion, yearly
-from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, terms_of
+from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, signed_sum
 from kernels.projection import Discount, Lapses, Payment, Projection
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
@@ -121,7 +121,7 @@ def chances_at(
     start, stop = month / 12, (month + 1) / 12
     payments = [
         Payment(
-            Leg(terms_of(1 << state, cohort.states), Timing(When.OBSERVED), start, stop, gated=gated), state
+            Leg(signed_sum(1 << state, cohort.states), Timing(When.OBSERVED), start, stop, gated=gated), state
         )
         for state in states
     ]
@@ -174,7 +174,7 @@ def _year_by_year(cohort: Cohort, legs: Sequence[Leg], years: int, wanted: Colum
     payments += [due._replace(item=due_item) for due in paid_on_anniversaries(cohort, legs)]
     end = np.ceil(last_payments(cohort, legs))
     for item, state in enumerate(chain.states, first_state_item):
-        arrival = Leg(terms_of(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
+        arrival = Leg(signed_sum(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
         payments.append(Payment(arrival, item))
 
     paying, due, moving = {}, {}, {}

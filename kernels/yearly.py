@@ -15,10 +15,10 @@ from kernels.backward import (
     roll_back,
     scratch_for,
 )
-from kernels.compilation import kernel, step
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step, kernel, step
 from kernels.inputs import Cohort, Floats, Leg
-from kernels.lanes import RUN, WIDTH, Lanes, exp, fma, gather_run, load, minimum, splat, store, where
+from kernels.lane_access import gather_run, load, store
+from kernels.lanes import RUN, WIDTH, Lanes, exp, fma, minimum, splat, where
 from kernels.packing import LANE_NUMBERS, Packed, column, lane_array, pack
 from kernels.survival import ROWS, fill_joint_survival, fill_rates
 

@@ -5,19 +5,19 @@ Its columns are formulas: rates, the chance of each state, amounts, discount fac
 formulas that some legs need, and the one kernel, in `evaluation`, works them out for each block of policies.
 """
 
-from kernels.projection.packing import is_yearly
+from kernels.projection.encoding import is_yearly
 from kernels.projection.payments import Discount, Lapses, Payment, SurrenderValues, Window
-from kernels.projection.projection import Projection, Totals
-from kernels.projection.sums import PeriodSums
+from kernels.projection.period_sums import PeriodSums
+from kernels.projection.projection import CashTarget, Projection
 
 __all__ = [
+    "CashTarget",
     "Discount",
     "Lapses",
     "Payment",
     "PeriodSums",
     "Projection",
     "SurrenderValues",
-    "Totals",
     "Window",
     "is_yearly",
 ]

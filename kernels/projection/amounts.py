@@ -8,29 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats, Steps
+from kernels.lane_access import gather, load, store
 from kernels.lane_maths import log, power_of_e
-from kernels.lanes import (
-    Lanes,
-    Mask,
-    any_lane,
-    ceil,
-    floor,
-    fma,
-    gather,
-    largest,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from kernels.lanes import Lanes, Mask, any_lane, ceil, floor, fma, largest, maximum, minimum, splat, where
 from kernels.packing import column
 from kernels.projection.clock import Clock, months_from_row_zero, position, rows_to_discount
-from kernels.projection.formulas import NONE
-from kernels.projection.records import Inputs, Record
+from kernels.projection.formulas import NONE, FormulaRecord
+from kernels.projection.records import Inputs, LegRecord
 
 LOW, HIGH = 0, 1
 _NEVER = 1e6  # months
@@ -60,7 +46,7 @@ class _Dates(NamedTuple):
 
 @inline_step
 def add_payments(
-    inputs: Inputs, formula: Record, clock: Clock, sheet: Floats, extents: NDArray[np.int64]
+    inputs: Inputs, formula: FormulaRecord, clock: Clock, sheet: Floats, extents: NDArray[np.int64]
 ) -> Lanes:
     """((level + slope j) growth^j + constant) times the table's factor, or the premiums paid if more.
 
@@ -125,7 +111,7 @@ def _pay(target: _Target, sheet: Floats, row: int, due: Mask, amount: Lanes, val
 
 
 @inline_step
-def _dates(pool: Floats, leg: Record, clock: Clock) -> _Dates:
+def _dates(pool: Floats, leg: LegRecord, clock: Clock) -> _Dates:
     months = clock.months
     start, stop = _months_ahead(pool, leg, clock)
     origin = months_from_row_zero(clock, column(pool, leg.origin, clock.block))
@@ -149,7 +135,7 @@ def _dates(pool: Floats, leg: Record, clock: Clock) -> _Dates:
 
 
 @inline_step
-def _months_ahead(pool: Floats, leg: Record, clock: Clock) -> tuple[Lanes, Lanes]:
+def _months_ahead(pool: Floats, leg: LegRecord, clock: Clock) -> tuple[Lanes, Lanes]:
     """The months from row 0 in which the leg can still pay."""
     into_row = clock.watched * (clock.months / 12) if leg.is_observed else splat(0.0)
     start = months_from_row_zero(clock, column(pool, leg.start, clock.block) - into_row)
@@ -176,7 +162,7 @@ def widen(sheet: Floats, extents: NDArray[np.int64], out: int, low: int, high: i
 
 
 @inline_step
-def _step_months(leg: Record, point: Record, clock: Clock) -> int:
+def _step_months(leg: LegRecord, point: FormulaRecord, clock: Clock) -> int:
     """A smooth amount steps from one payment to the next."""
     if leg.step_months != Steps.SMOOTH.value:
         return int(leg.step_months)
@@ -184,7 +170,9 @@ def _step_months(leg: Record, point: Record, clock: Clock) -> int:
 
 
 @inline_step
-def _growth(pool: Floats, leg: Record, point: Record, clock: Clock, steps: Lanes) -> tuple[Lanes, Lanes]:
+def _growth(
+    pool: Floats, leg: LegRecord, point: FormulaRecord, clock: Clock, steps: Lanes
+) -> tuple[Lanes, Lanes]:
     """The growth after so many steps, and that of each further one."""
     if not leg.grows:
         return splat(1.0), splat(1.0)
@@ -198,14 +186,14 @@ def _growth(pool: Floats, leg: Record, point: Record, clock: Clock, steps: Lanes
 
 
 @inline_step
-def _table_factor(inputs: Inputs, leg: Record, clock: Clock, years: int) -> Lanes:
+def _table_factor(inputs: Inputs, leg: LegRecord, clock: Clock, years: int) -> Lanes:
     """For the policy year that ends so many years after row 0."""
     year = minimum(maximum(clock.year + years, 0.0), leg.table_last_year)
     return gather(inputs.tables, column(inputs.pool, leg.table_first, clock.block) + leg.table_start + year)
 
 
 @inline_step
-def _premiums_paid(pool: Floats, leg: Record, clock: Clock, month: int) -> Lanes:
+def _premiums_paid(pool: Floats, leg: LegRecord, clock: Clock, month: int) -> Lanes:
     """Those due up to the start of this month."""
     due = floor(fma(clock.year, 12.0, month + 0.5) * (1 / leg.premium_months)) + 1.0
     count = minimum(due, column(pool, leg.premium_count, clock.block))
@@ -213,7 +201,7 @@ def _premiums_paid(pool: Floats, leg: Record, clock: Clock, month: int) -> Lanes
 
 
 @inline_step
-def fill_where_paid(formula: Record, clock: Clock, sheet: Floats, extents: NDArray[np.int64]) -> None:
+def fill_where_paid(formula: FormulaRecord, clock: Clock, sheet: Floats, extents: NDArray[np.int64]) -> None:
     """An exposure in the rows in which another column pays something."""
     paid = formula.right
     for row in range(clock.first, clock.stop):

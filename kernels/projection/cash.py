@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
-from kernels.lanes import any_lane, load, splat, store, where
+from kernels.lane_access import load, store
+from kernels.lanes import any_lane, splat, where
 from kernels.projection.amounts import HIGH, LOW, widen
 from kernels.projection.clock import (
     INSTANT,
@@ -14,14 +15,14 @@ from kernels.projection.clock import (
     row_after_payment,
     rows_to_discount,
 )
-from kernels.projection.formulas import NONE, Side
-from kernels.projection.records import Outputs, Record
-from kernels.projection.sums import add_exactly
+from kernels.projection.formulas import NONE, FormulaRecord, Side
+from kernels.projection.period_sums import add_exactly
+from kernels.projection.records import Outputs
 
 
 @inline_step
 def add_cash(
-    formula: Record, by_policy_year: bool, clock: Clock, sheet: Floats, extents: NDArray[np.int64]
+    formula: FormulaRecord, by_policy_year: bool, clock: Clock, sheet: Floats, extents: NDArray[np.int64]
 ) -> None:
     """A payment on the early side of its row belongs to the period before."""
     payments, factors, out, later = formula.left, formula.right, formula.out, rows_to_discount(formula)
@@ -48,7 +49,7 @@ def add_cash(
 
 
 @inline_step
-def _period(point: Record, clock: Clock, row: int) -> int:
+def _period(point: FormulaRecord, clock: Clock, row: int) -> int:
     """Of a payment on a row's late side."""
     return max((row_after_payment(point, row) - 1 if point.month_of_year else row) - clock.first, 0)
 
@@ -56,7 +57,7 @@ def _period(point: Record, clock: Clock, row: int) -> int:
 @inline_step
 def output_cash(
     outputs: Outputs,
-    formula: Record,
+    formula: FormulaRecord,
     clock: Clock,
     sheet: Floats,
     extents: NDArray[np.int64],

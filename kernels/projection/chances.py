@@ -1,30 +1,17 @@
 """The chance of a state from row to row, and the lapses and surrender values at each row's end."""
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
-from kernels.lanes import (
-    RUN,
-    Lanes,
-    any_lane,
-    floor,
-    fma,
-    gather,
-    gather_run,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from kernels.lane_access import gather, gather_run, load, store
+from kernels.lanes import RUN, Lanes, any_lane, floor, fma, maximum, minimum, splat, where
 from kernels.packing import column
 from kernels.projection.clock import Clock, months_from_row_zero, span_end, starts_year, years_before
-from kernels.projection.formulas import NONE
-from kernels.projection.records import Inputs, Record
+from kernels.projection.formulas import NONE, FormulaRecord
+from kernels.projection.records import Inputs
 
 
 @inline_step
-def fill_chance(inputs: Inputs, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_chance(inputs: Inputs, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """At a row's end: its chance at the start times that of staying, plus arrivals. Then some lapse."""
     pool, policy, state = inputs.pool, inputs.policy[0], formula.subject
     staying, lapsing, arriving = formula.left, formula.right, formula.addend
@@ -56,7 +43,9 @@ def fill_chance(inputs: Inputs, formula: Record, clock: Clock, sheet: Floats) ->
 
 
 @inline_step
-def fill_lapse_rate(inputs: Inputs, rates: Floats, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_lapse_rate(
+    inputs: Inputs, rates: Floats, formula: FormulaRecord, clock: Clock, sheet: Floats
+) -> None:
     """At the end of every interval within a window. `rates` are for an interval, by policy year."""
     pool, policy, block, window = inputs.pool, inputs.policy[0], clock.block, inputs.windows[formula.subject]
     start = months_from_row_zero(clock, column(pool, window.start, block))
@@ -80,7 +69,7 @@ def fill_lapse_rate(inputs: Inputs, rates: Floats, formula: Record, clock: Clock
 
 
 @inline_step
-def fill_surrender_value(inputs: Inputs, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_surrender_value(inputs: Inputs, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """At each row's end, linear between the values at the anniversaries around it."""
     policy = inputs.policy[0]
     first = column(inputs.pool, policy.value_first, clock.block) + formula.subject * policy.value_state_stride

@@ -9,12 +9,13 @@ and then each later year.
 
 from typing import NamedTuple
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
-from kernels.lanes import Lanes, ceil, floor, fma, largest, maximum, splat, store, where
+from kernels.lane_access import store
+from kernels.lanes import Lanes, ceil, floor, fma, largest, maximum, splat, where
 from kernels.packing import column
-from kernels.projection.formulas import Side
-from kernels.projection.records import Record
+from kernels.projection.formulas import FormulaRecord, Side
+from kernels.projection.records import PolicyRecord
 
 INSTANT = 1e-10  # of a row; times that are closer than this differ only by rounding
 
@@ -30,7 +31,7 @@ class Clock(NamedTuple):
 
 
 @inline_step
-def clock_of(pool: Floats, policy: Record, block: int, months: int) -> Clock:
+def clock_of(pool: Floats, policy: PolicyRecord, block: int, months: int) -> Clock:
     per_year = 12 // months
     rows = column(pool, policy.duration, block) * per_year
     whole = floor(rows + INSTANT)
@@ -56,7 +57,7 @@ def starts_year(clock: Clock, row: int) -> bool:
 
 
 @inline_step
-def next_row(formula: Record, clock: Clock, row: int) -> int:
+def next_row(formula: FormulaRecord, clock: Clock, row: int) -> int:
     """For which the formula is worked out."""
     return span_end(clock, row) if formula.by_span else row + 1
 
@@ -87,7 +88,7 @@ def years_in(clock: Clock, row: int) -> Lanes:
 
 
 @inline_step
-def position(point: Record, clock: Clock) -> Lanes:
+def position(point: FormulaRecord, clock: Clock) -> Lanes:
     """How far into a whole row a point lies."""
     if point.side == Side.EARLY.value:
         return clock.elapsed * float(point.place)
@@ -99,7 +100,7 @@ def position(point: Record, clock: Clock) -> Lanes:
 
 
 @inline_step
-def reach(point: Record, clock: Clock, row: int) -> Lanes:
+def reach(point: FormulaRecord, clock: Clock, row: int) -> Lanes:
     """How far into what is left of a row a point lies."""
     if row > clock.first:
         return position(point, clock)
@@ -109,7 +110,7 @@ def reach(point: Record, clock: Clock, row: int) -> Lanes:
 
 
 @inline_step
-def node_weight(point: Record, clock: Clock, row: int) -> Lanes:
+def node_weight(point: FormulaRecord, clock: Clock, row: int) -> Lanes:
     """The share of what is left of a row that a node of an integral stands for."""
     elapsed = clock.elapsed if row > clock.first else splat(0.0)
     if point.side == Side.EARLY.value:
@@ -120,7 +121,7 @@ def node_weight(point: Record, clock: Clock, row: int) -> Lanes:
 
 
 @inline_step
-def fill_node_years(point: Record, clock: Clock, sheet: Floats) -> None:
+def fill_node_years(point: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """The years that a node stands for."""
     row = clock.first
     while row < clock.stop:
@@ -129,12 +130,12 @@ def fill_node_years(point: Record, clock: Clock, sheet: Floats) -> None:
 
 
 @inline_step
-def row_after_payment(point: Record, row: int) -> int:
+def row_after_payment(point: FormulaRecord, row: int) -> int:
     """For a point that is a month of the policy year."""
     return int(row // 12 * 12 + point.month_of_year)
 
 
 @inline_step
-def rows_to_discount(point: Record) -> int:
+def rows_to_discount(point: FormulaRecord) -> int:
     """A payment at a row's end takes the factor of the next row's start."""
     return 1 if point.side == Side.WHOLE.value and point.place == 1 and not point.month_of_year else 0

@@ -1,19 +1,19 @@
 """Dependent couples, under constant forces. Each force is times the length of its row."""
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
+from kernels.lane_access import load, store
 from kernels.lane_maths import decay
-from kernels.lanes import Lanes, load, maximum, minimum, splat, store, where
+from kernels.lanes import Lanes, maximum, minimum, splat, where
 from kernels.projection.clock import Clock, reach, span_end, years_in
 from kernels.projection.decrements import mean_decay
-from kernels.projection.formulas import NONE
-from kernels.projection.records import Record
+from kernels.projection.formulas import NONE, FormulaRecord
 
 _CERTAIN_ABOVE = 1e100  # only a yearly rate of 1 gives such a force, and no multiple changes that
 
 
 @inline_step
-def fill_common_shock(formula: Record, force: Lanes, clock: Clock, sheet: Floats) -> None:
+def fill_common_shock(formula: FormulaRecord, force: Lanes, clock: Clock, sheet: Floats) -> None:
     row = clock.first
     while row < clock.stop:
         store(sheet, (formula.out, row), force * years_in(clock, row))
@@ -21,7 +21,7 @@ def fill_common_shock(formula: Record, force: Lanes, clock: Clock, sheet: Floats
 
 
 @inline_step
-def fill_changed_force(formula: Record, multiple: Lanes, clock: Clock, sheet: Floats) -> None:
+def fill_changed_force(formula: FormulaRecord, multiple: Lanes, clock: Clock, sheet: Floats) -> None:
     """max(0, multiple * the table's force - the common shock, if that is given)"""
     row = clock.first
     while row < clock.stop:
@@ -33,7 +33,7 @@ def fill_changed_force(formula: Record, multiple: Lanes, clock: Clock, sheet: Fl
 
 
 @inline_step
-def fill_widowhood(formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_widowhood(formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """That one dies alone, at the force m, and the other then lives on to w at the force b.
 
     With a the force of any death while both live, it is the integral of m exp(-a t) exp(-b (w - t)), or

@@ -5,23 +5,11 @@ A column of rates holds, for what is left of each row:
 - under a constant force, that force times its length: -ln(1 - q) / 12.
 """
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats, Stress
+from kernels.lane_access import gather, gather_run, load, store
 from kernels.lane_maths import decay, log
-from kernels.lanes import (
-    RUN,
-    Lanes,
-    any_lane,
-    fma,
-    gather,
-    gather_run,
-    load,
-    maximum,
-    minimum,
-    splat,
-    store,
-    where,
-)
+from kernels.lanes import RUN, Lanes, any_lane, fma, maximum, minimum, splat, where
 from kernels.packing import column
 from kernels.projection.clock import (
     Clock,
@@ -33,7 +21,8 @@ from kernels.projection.clock import (
     years_before,
     years_in,
 )
-from kernels.projection.records import Inputs, Record
+from kernels.projection.formulas import FormulaRecord
+from kernels.projection.records import Inputs, SourceRecord
 
 CERTAIN = 1e200  # the force that stands for a yearly rate of 1
 
@@ -69,7 +58,7 @@ def _uniform_rate(yearly: Lanes, clock: Clock, row: int) -> Lanes:
 
 
 @inline_step
-def fill_rate(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_rate(inputs: Inputs, stress: Stress, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     constant_force, source, out, row = (
         inputs.policy[0].constant_force,
         formula.subject,
@@ -95,7 +84,7 @@ def fill_rate(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, she
 
 
 @inline_step
-def _fill_whole_years(inputs: Inputs, life: Record, factor: float, clock: Clock, out: Floats) -> None:
+def _fill_whole_years(inputs: Inputs, life: SourceRecord, factor: float, clock: Clock, out: Floats) -> None:
     """As `_yearly_rate` gives them, but loaded in runs, which is four times faster."""
     last_year = column(inputs.pool, life.last_year, clock.block)
     place = column(inputs.pool, life.first_rate, clock.block) + minimum(clock.year, last_year)
@@ -109,7 +98,9 @@ def _fill_whole_years(inputs: Inputs, life: Record, factor: float, clock: Clock,
 
 
 @inline_step
-def fill_cause_share(inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_cause_share(
+    inputs: Inputs, stress: Stress, formula: FormulaRecord, clock: Clock, sheet: Floats
+) -> None:
     """min(1, the cause's rate / the life's)"""
     row = clock.first
     while row < clock.stop:
@@ -120,7 +111,7 @@ def fill_cause_share(inputs: Inputs, stress: Stress, formula: Record, clock: Clo
 
 
 @inline_step
-def fill_survival(formula: Record, constant_force: bool, clock: Clock, sheet: Floats) -> None:
+def fill_survival(formula: FormulaRecord, constant_force: bool, clock: Clock, sheet: Floats) -> None:
     """To a share w of the row: 1 - w rate, or exp(-w rate)."""
     rates, out, row = formula.left, formula.out, clock.first
     share, later_share = reach(formula, clock, row), position(formula, clock)
@@ -135,7 +126,7 @@ def fill_survival(formula: Record, constant_force: bool, clock: Clock, sheet: Fl
 
 
 @inline_step
-def fill_hazard(formula: Record, constant_force: bool, clock: Clock, sheet: Floats) -> None:
+def fill_hazard(formula: FormulaRecord, constant_force: bool, clock: Clock, sheet: Floats) -> None:
     """The force at a node, times the node's weight. Under uniform deaths it is rate / (1 - w rate)."""
     rates, out, row = formula.left, formula.out, clock.first
     while row < clock.stop:
@@ -156,7 +147,7 @@ def mean_decay(exponent: Lanes) -> Lanes:
 
 
 @inline_step
-def fill_first_of_forces(formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_first_of_forces(formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """That one of several forces acts first, by a share w of the row: force (1 - exp(-w all)) / all.
 
     What is certain happens at once, with all the others still to come.
@@ -171,7 +162,7 @@ def fill_first_of_forces(formula: Record, clock: Clock, sheet: Floats) -> None:
 
 @inline_step
 def fill_first_of_uniform(
-    inputs: Inputs, stress: Stress, formula: Record, clock: Clock, sheet: Floats
+    inputs: Inputs, stress: Stress, formula: FormulaRecord, clock: Clock, sheet: Floats
 ) -> None:
     """The same under uniform rates: the integral of a life's density times the survival of its events.
 

@@ -9,17 +9,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
-from kernels.lanes import Lanes, any_lane, exp, fma, load, minimum, splat, store
+from kernels.lane_access import load, store
+from kernels.lanes import Lanes, any_lane, exp, fma, minimum, splat
 from kernels.projection.amounts import HIGH, LOW
 from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment, rows_to_discount
-from kernels.projection.formulas import Side
-from kernels.projection.records import Discounts, Record
+from kernels.projection.formulas import FormulaRecord, Side
+from kernels.projection.records import Discounts
 
 
 @inline_step
-def fill_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_discount(discounts: Discounts, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """From each row's start to the valuation date."""
     number, out, years = formula.subject, formula.out, clock.months / 12
     force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
@@ -52,7 +53,7 @@ def _rise_factor(rise: float, share: Lanes, clock: Clock) -> Lanes:
 
 
 @inline_step
-def fill_discount_within(discounts: Discounts, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_discount_within(discounts: Discounts, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """From a point in each row, given the factors from its start."""
     number, at_start, out, years = formula.subject, formula.left, formula.out, clock.months / 12
     force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
@@ -81,7 +82,7 @@ def fill_discount_within(discounts: Discounts, formula: Record, clock: Clock, sh
 
 
 @inline_step
-def present_value(formula: Record, sheet: Floats, extents: NDArray[np.int64]) -> Lanes:
+def present_value(formula: FormulaRecord, sheet: Floats, extents: NDArray[np.int64]) -> Lanes:
     payments, factors, later = formula.left, formula.right, rows_to_discount(formula)
     total = splat(0.0)
     for row in range(extents[payments, LOW], extents[payments, HIGH]):

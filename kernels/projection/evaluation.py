@@ -3,20 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.compilation import kernel
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step, kernel
 from kernels.inputs import Floats, Stress
-from kernels.lanes import fma, load, splat, store
+from kernels.lane_access import load, store
+from kernels.lanes import fma, splat
 from kernels.packing import column
 from kernels.projection import amounts, cash, chances, couples, decrements, discounts, rolled_discounts
 from kernels.projection.clock import Clock, clock_of, fill_node_years, span_end, starts_year
-from kernels.projection.formulas import NONE, Kind
-from kernels.projection.records import Discounts, Inputs, Outputs, Record, Records
+from kernels.projection.formulas import NONE, FormulaRecord, Kind
+from kernels.projection.records import Discounts, Inputs, Outputs
+from kernels.record_types import Records
 
 
 @kernel
 def evaluate(
-    formulas: Records,
+    formulas: Records[FormulaRecord],
     inputs: Inputs,
     stress: Stress,
     lapse_rates: Floats,
@@ -101,7 +102,7 @@ def evaluate(
 
 
 @inline_step
-def _multiply_add(formula: Record, clock: Clock, sheet: Floats) -> None:
+def _multiply_add(formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """The addend, or else the constant, plus sign * left * right."""
     left, right, addend, out = formula.left, formula.right, formula.addend, formula.out
     sign, constant = splat(formula.sign), splat(formula.constant)
@@ -117,7 +118,7 @@ def _multiply_add(formula: Record, clock: Clock, sheet: Floats) -> None:
 
 
 @inline_step
-def _mark_rows(formula: Record, clock: Clock, sheet: Floats) -> None:
+def _mark_rows(formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """1 in the first row, in those that start a policy year, or in all."""
     for row in range(clock.first, clock.stop):
         marked = True

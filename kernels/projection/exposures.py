@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Timing, Trigger, When, terms_of
+from kernels.inputs import Timing, Trigger, When, signed_sum
 from kernels.projection.chain import Chain
 from kernels.projection.formulas import NONE, ROW_END, ROW_MIDDLE, ROW_START, WATCHED, Kind, Point, Side
 from kernels.projection.transitions import Transitions
@@ -182,7 +182,7 @@ class Exposures:
             nodes = self._nodes(Side.WHOLE, discounted=False)
             return sheet.total([at_once, *(self._density(claim, source, node) for node in nodes)])
         # The status is a signed sum of joint ones, each of which must still hold when the claim is made.
-        for term in terms_of(claim.holds, 1 << chain.bits):
+        for term in signed_sum(claim.holds, 1 << chain.bits):
             if source & term.lives == term.lives:
                 rivals = term.lives ^ 1 << claim.on.bit
                 total = sheet.add(

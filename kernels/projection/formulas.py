@@ -1,9 +1,9 @@
 """The kinds of formula in a worksheet, as the kernel reads them."""
 
 from enum import IntEnum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-import numpy as np
+from kernels.record_types import record_type
 
 NONE = -1  # in place of a column
 
@@ -64,20 +64,28 @@ WATCHED = Point(Side.WATCHED, in_advance=True)
 INPUTS = ("left", "right", "addend")
 OUTPUTS = ("out", "also_out")
 
-FORMULA = np.dtype(
-    [
-        *((name, "i8") for name in ("kind", *INPUTS, *OUTPUTS)),
-        ("sign", "f8"),
-        ("constant", "f8"),
-        ("subject", "i8"),  # the number of the life, state, window, leg or discount that it is about
-        ("item", "i8"),
-        ("gated", "i8"),
-        ("by_span", "i8"),  # it is worked out only for the first row of each span
-        ("reads_spans", "i8"),  # its factor, or its chance of staying, was
-        ("side", "i8"),
-        ("place", "f8"),
-        ("weight", "f8"),
-        ("in_advance", "i8"),
-        ("month_of_year", "i8"),
-    ]
-)
+
+class FormulaRecord(Protocol):
+    """A formula, followed by the fields of its Point."""
+
+    kind: int
+    left: int
+    right: int
+    addend: int
+    out: int
+    also_out: int
+    sign: float
+    constant: float
+    subject: int  # the number of the life, state, window, leg or discount that it is about
+    item: int
+    gated: int
+    by_span: int  # it is worked out only for the first row of each span
+    reads_spans: int  # its factor, or its chance of staying, was
+    side: int
+    place: float
+    weight: float
+    in_advance: int
+    month_of_year: int
+
+
+FORMULA = record_type(FormulaRecord)

@@ -15,19 +15,19 @@ from kernels.projection import woolhouse
 from kernels.projection.arrangement import arrange, lapses_need_months, last_payments, needs_months
 from kernels.projection.chain import Chain
 from kernels.projection.clock import INSTANT
+from kernels.projection.encoding import lapse_rates, pack_discounts, pack_inputs
 from kernels.projection.evaluation import evaluate
 from kernels.projection.exposures import Claim, Setting
 from kernels.projection.formulas import Kind
-from kernels.projection.packing import lapse_rates, pack_discounts, pack_inputs
 from kernels.projection.payments import Discount, Lapses, Payment
+from kernels.projection.period_sums import PeriodSums
 from kernels.projection.plan import Entry, plan_of
 from kernels.projection.records import Outputs
-from kernels.projection.sums import PeriodSums
 
 _NO_SUMS = np.zeros((0, 0, 0, 0, WIDTH), np.int64)
 
 
-class Totals(NamedTuple):
+class CashTarget(NamedTuple):
     """Where to add up cash flows: each item plain, then each discounted."""
 
     sums: PeriodSums
@@ -97,10 +97,10 @@ class Projection:
         return self._years * 12 // (self._period_months or 12)
 
     def values(
-        self, discounts: Sequence[Discount], stress: Stress = UNSTRESSED, totals: Totals | None = None
+        self, discounts: Sequence[Discount], stress: Stress = UNSTRESSED, target: CashTarget | None = None
     ) -> Floats:
-        """Present values by discount, item and policy. Cash flows, at the first discount, go to `totals`."""
-        lanes = self._evaluate(discounts, stress, totals, None)
+        """Present values by discount, item and policy. Cash flows, at the first discount, go to `target`."""
+        lanes = self._evaluate(discounts, stress, target, None)
         values = np.zeros((len(discounts), self._items, self._cohort.size))
         for item in {entry.item for entry in self._entries if entry.discounted}:
             for number in range(len(discounts)):
@@ -122,9 +122,13 @@ class Projection:
         return lanes.reshape(*lanes.shape[:-2], -1).take(self._order.places, axis=-1, mode="clip")
 
     def _evaluate(
-        self, discounts: Sequence[Discount], stress: Stress, totals: Totals | None, by_policy: Floats | None
+        self,
+        discounts: Sequence[Discount],
+        stress: Stress,
+        target: CashTarget | None,
+        by_policy: Floats | None,
     ) -> Floats:
-        order, has_cash = self._order, totals is not None or by_policy is not None
+        order, has_cash = self._order, target is not None or by_policy is not None
         values = lane_array(len(discounts), self._items, order.blocks + 1)
         values[:, :, -1] = 0.0
         outputs = Outputs(
@@ -133,7 +137,7 @@ class Projection:
             self._by_policy_year,
             lane_array(0, 0, 0) if by_policy is None else by_policy,
             _NO_SUMS,
-            *self._groups_and_weights(totals),
+            *self._groups_and_weights(target),
         )
         steps = (
             (1, self._entries, 0, order.monthly_blocks),
@@ -155,27 +159,27 @@ class Projection:
             )
             scratch = lane_array(plan.columns, rows), np.zeros((plan.columns, 2), np.int64), LANE_NUMBERS
             outputs, done = outputs._replace(rows_per_period=(self._period_months or months) // months), 0
-            if totals:
-                totals.sums.in_use[plan.formulas["item"][plan.formulas["kind"] == Kind.OUTPUT_CASH]] = True
+            if target:
+                target.sums.in_use[plan.formulas["item"][plan.formulas["kind"] == Kind.OUTPUT_CASH]] = True
             while True:
-                if totals:
-                    parts = totals.sums.parts
+                if target:
+                    parts = target.sums.parts
                     outputs = outputs._replace(sums=parts.reshape(*parts.shape[:-1], -1, WIDTH))
                 block, done = run(block, stop, done, *scratch, outputs)
-                if block == stop or not totals:
+                if block == stop or not target:
                     break
-                totals.sums.add_part()
+                target.sums.add_part()
         return values
 
-    def _groups_and_weights(self, totals: Totals | None) -> tuple[NDArray[np.int32], Floats]:
+    def _groups_and_weights(self, target: CashTarget | None) -> tuple[NDArray[np.int32], Floats]:
         order = self._order
-        if totals is None:
+        if target is None:
             return read_only(np.zeros((0, WIDTH), np.int32)), lane_array(0)
-        totals.sums.expect(np.bincount(totals.groups), self.periods)
+        target.sums.expect(np.bincount(target.groups), self.periods)
         weights = lane_array(order.blocks)
-        each = totals.weights.take(order.policies) if np.ndim(totals.weights) else totals.weights
+        each = target.weights.take(order.policies) if np.ndim(target.weights) else target.weights
         weights.reshape(-1)[:] = np.where(order.is_spare, 0.0, each)
-        return read_only(totals.groups.take(order.policies).reshape(-1, WIDTH)), weights
+        return read_only(target.groups.take(order.policies).reshape(-1, WIDTH)), weights
 
     def _setting(self, months: int) -> Setting:
         cohort, lapses = self._cohort, self._lapses

@@ -1,48 +1,88 @@
 """The records that the projection's kernel reads. A field that stands for a Column refers into the pool."""
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kernels.inputs import Floats
-
-Records: TypeAlias = NDArray[np.void]
-Record: TypeAlias = Any
-"""One of them, whose fields Numba makes attributes."""
+from kernels.record_types import Records, record_type
 
 
-def _whole_numbers(*names: str) -> np.dtype[np.void]:
-    return np.dtype([(name, "i8") for name in names])
+class SourceRecord(Protocol):
+    """Of rates: each life, then each event, then each cause."""
+
+    first_rate: int
+    last_year: int
+    rating: int
+    is_life: int
+    together: int
+    widowed: int
 
 
-SOURCE = _whole_numbers("first_rate", "last_year", "rating", "is_life", "together", "widowed")
-"""Of rates: each life, then each event, then each cause."""
+class WindowRecord(Protocol):
+    start: int
+    stop: int
 
-WINDOW = _whole_numbers("start", "stop")
 
-LEG = _whole_numbers(
-    *("start", "stop", "origin", "level", "slope", "growth", "constant"),
-    *("changes", "grows", "step_months"),
-    *("frequency", "interval", "in_advance", "in_arrears", "is_paid", "is_observed", "maturity"),
-    *("has_table", "table_start", "table_first", "table_last_year"),
-    *("premium_months", "each_premium", "premium_count"),  # no months: no minimum
-)
+class LegRecord(Protocol):
+    start: int
+    stop: int
+    origin: int
+    level: int
+    slope: int
+    growth: int
+    constant: int
+    changes: int
+    grows: int
+    step_months: int
+    frequency: int
+    interval: int
+    in_advance: int
+    in_arrears: int
+    is_paid: int
+    is_observed: int
+    maturity: int
+    has_table: int
+    table_start: int
+    table_first: int
+    table_last_year: int
+    premium_months: int  # 0 if the leg has no minimum
+    each_premium: int
+    premium_count: int
 
-POLICY = _whole_numbers(
-    *("duration", "watched", "end", "gate", "state", "common_shock", "constant_force", "restarts"),
-    *("lapse_first_rate", "lapse_last_year", "lapse_interval"),
-    *("value_first", "value_state_stride", "value_last_year", "value_end"),
-)
+
+class PolicyRecord(Protocol):
+    duration: int
+    watched: int
+    end: int
+    gate: int
+    state: int
+    common_shock: int
+    constant_force: bool
+    restarts: int
+    lapse_first_rate: int
+    lapse_last_year: int
+    lapse_interval: int
+    value_first: int
+    value_state_stride: int
+    value_last_year: int
+    value_end: int
+
+
+SOURCE = record_type(SourceRecord)
+WINDOW = record_type(WindowRecord)
+LEG = record_type(LegRecord)
+POLICY = record_type(PolicyRecord)
 
 
 class Inputs(NamedTuple):
     pool: Floats
-    policy: Records  # only one
-    sources: Records
+    policy: Records[PolicyRecord]  # only one
+    sources: Records[SourceRecord]
     starting: NDArray[np.int64]  # by state: its chance at the valuation, or NONE if `state` says it
-    windows: Records
-    legs: Records
+    windows: Records[WindowRecord]
+    legs: Records[LegRecord]
     rates: Floats
     event_rates: Floats
     surrender_values: Floats

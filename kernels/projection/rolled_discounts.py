@@ -3,17 +3,18 @@
 Each policy is its own distance along the curve, so each factor is read off the curve's running total.
 """
 
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step
 from kernels.inputs import Floats
+from kernels.lane_access import gather_pair, load, store
 from kernels.lane_maths import decay
-from kernels.lanes import Lanes, floor, fma, gather_pair, load, maximum, minimum, splat, store
+from kernels.lanes import Lanes, floor, fma, maximum, minimum, splat
 from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment
-from kernels.projection.formulas import Kind
-from kernels.projection.records import Discounts, Record
+from kernels.projection.formulas import FormulaRecord, Kind
+from kernels.projection.records import Discounts
 
 
 @inline_step
-def fill_rolled_discount(discounts: Discounts, formula: Record, clock: Clock, sheet: Floats) -> None:
+def fill_rolled_discount(discounts: Discounts, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
     """From each row's start, or from a point in each row, to the valuation date."""
     number, within = formula.subject, formula.kind == Kind.DISCOUNT_WITHIN.value
     force = load(discounts.forces, (number, clock.block)) * (clock.months / 12)

@@ -5,7 +5,6 @@ import random
 from fractions import Fraction
 
 import numpy as np
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -13,9 +12,10 @@ import valuation
 from kernels import repeats, values
 from kernels.compilation import kernel
 from kernels.inputs import PADDING, Cohort, Leg, Life, Term, Timing, When
+from kernels.lane_access import load, store
 from kernels.lane_maths import log, power_of_e
-from kernels.lanes import WIDTH, load, store
-from kernels.projection import Discount, Payment, PeriodSums, Projection, Totals, projection
+from kernels.lanes import WIDTH
+from kernels.projection import CashTarget, Discount, Payment, PeriodSums, Projection, projection
 from tests.against_monthly import random_book
 from tests.random_bases import random_basis, with_events, write_tables
 from tests.random_contracts import BUILT_IN, DATE, OWN_PRODUCTS
@@ -111,7 +111,7 @@ def test_cash_flows_of_any_size_add_up_without_rounding():
         whole = PeriodSums(2)
         for part in np.array_split(order, 3):
             sums = PeriodSums(2)
-            certain_payments(amounts[part]).values([Discount()], totals=Totals(sums, groups[part], 3.0))
+            certain_payments(amounts[part]).values([Discount()], target=CashTarget(sums, groups[part], 3.0))
             whole.merge(sums, np.arange(3, dtype=np.int32))
         totals.append(whole.totals(0, np.arange(3, dtype=np.int32), np.full(3, 2)).tolist())
     exact = [float(3 * sum(map(Fraction, amounts[groups == group]))) for group in (0, 0, 1, 1, 2, 2)]
@@ -122,7 +122,7 @@ def test_sums_carry_before_a_part_can_overflow():
     amounts, sums = np.full(1 << 17, 2.0**35 - 1), PeriodSums(2)
     payments = certain_payments(amounts)
     for _ in range(20):
-        payments.values([Discount()], totals=Totals(sums, np.zeros(len(amounts), np.int32), 1.0))
+        payments.values([Discount()], target=CashTarget(sums, np.zeros(len(amounts), np.int32), 1.0))
     assert sums.totals(0, np.zeros(1, np.int32), np.ones(1, np.int64)).tolist() == [20 * 2**17 * (2**35 - 1)]
 
 

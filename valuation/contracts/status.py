@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inputs import terms_of
+from kernels.inputs import signed_sum
 from kernels.projection.chain import Chain
 from portfolios.columns.schema import MAX_LIVES
 from portfolios.columns.vocabulary import NO_STATUS
@@ -105,7 +105,7 @@ class Status:
 
     def joint_terms(self) -> dict[int, int]:
         """The status as a signed sum of joint-life statuses: a coefficient for each set of lives."""
-        return {term.lives: term.past_gate for term in terms_of(self.table, len(self.states))}
+        return {term.lives: term.past_gate for term in signed_sum(self.table, len(self.states))}
 
 
 def always(lives: int, events: tuple[Happening, ...] = ()) -> Status:

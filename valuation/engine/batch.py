@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from kernels.inputs import Column, Floats
-from kernels.projection import Totals
+from kernels.projection import CashTarget
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
 from valuation.binding import lives
@@ -47,7 +47,7 @@ class Workings(NamedTuple):
     figures: dict[Any, Column]  # by column, or by sensitivity and column
 
 
-CashTotals = Callable[[Policies], Totals]
+CashTotals = Callable[[Policies], CashTarget]
 """Says where to add up some policies' cash flows."""
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Cohort, Floats, Leg, Timing, When, terms_of
+from kernels.inputs import Cohort, Floats, Leg, Timing, When, signed_sum
 from kernels.projection import Discount, Payment, Projection
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
@@ -72,7 +72,7 @@ def _from_issue(cohort: Cohort, legs: list[Leg], *, gated: bool) -> tuple[Floats
     payments = [Payment(leg, _OUTGO) for leg in legs]
     payments += [paid._replace(item=_PAID_TODAY) for paid in paid_on_anniversaries(cohort, legs)]
     for item, state in enumerate(states, _FIRST_STATE):
-        arrival = Leg(terms_of(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
+        arrival = Leg(signed_sum(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
         payments.append(Payment(arrival, item))
     projection = Projection(cohort.at_issue(), payments, _FIRST_STATE + len(states), period_months=12)
     plain, discounted = projection.cash_flows(Discount(cohort.force))

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, UNSTRESSED, Column, Floats, Stress
-from kernels.projection import Projection, Totals
+from kernels.projection import CashTarget, Projection
 from kernels.values import shocked_values
 from valuation.basis.gross import Shock
 from valuation.methods.gross import Gross
@@ -30,7 +30,7 @@ def check_shocks(valued: Valued, shocks: Mapping[str, Shock]) -> None:
 
 
 def gross_values(
-    gross: Gross, projection: Projection, shocks: Mapping[str, Shock], totals: Totals | None
+    gross: Gross, projection: Projection, shocks: Mapping[str, Shock], totals: CashTarget | None
 ) -> dict[Scenario, Floats]:
     """Present values by item, for the base and each shock. The base's cash flows go to `totals`."""
     values: dict[Scenario, Floats] = {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from kernels.totals import ExactSums
+from kernels.exact_sums import ExactSums
 from portfolios.errors import ValuationError
 from valuation.basis.model import assumptions_of
 from valuation.binding.policies import Request

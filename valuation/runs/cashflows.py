@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kernels.projection import PeriodSums, Totals
+from kernels.projection import CashTarget, PeriodSums
 from valuation.binding.policies import Policies, Request
 from valuation.methods.gross import COUNTS, ITEMS
 from valuation.runs.groups import GroupRegister, Groups
@@ -25,7 +25,7 @@ class Cashflows:
         self._products: dict[str, tuple[GroupRegister, PeriodSums]] = {}
         self._no_groups = pl.DataFrame()
 
-    def totals_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> Totals:
+    def totals_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> CashTarget:
         """Where to add some of the policies of the one batch that these sums are for."""
         self._no_groups, product = groups.keys.clear(), policies.contract.product.name
         is_own = (groups.keys["product"] == product).fill_null(value=False)
@@ -34,7 +34,7 @@ class Cashflows:
         numbers = (np.cumsum(is_own.to_numpy(), dtype=np.int32) - 1).take(
             groups.of_rows.number[policies.rows]
         )
-        return Totals(
+        return CashTarget(
             self._products[product][1], numbers, policies.number_or("count", 1.0) if weighted else 1.0
         )
 

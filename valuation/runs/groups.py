@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kernels.totals import Cells
+from kernels.exact_sums import Cells
 from portfolios.errors import ValuationError
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 import polars as pl
 
-from kernels.totals import Cells, ExactSums
+from kernels.exact_sums import Cells, ExactSums
 from portfolios import storage
 from portfolios.errors import ValuationError, first_line
 from valuation.runs.run_folder import StoredRun

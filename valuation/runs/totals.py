@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import polars as pl
 
+from kernels.exact_sums import ExactSums
 from kernels.inputs import Floats
-from kernels.totals import ExactSums
 from valuation.binding.policies import Request
 from valuation.binding.state import IN_FORCE, STATES
 from valuation.engine.figures import BatchFigures

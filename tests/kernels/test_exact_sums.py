@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from kernels.totals import ExactSums
+from kernels.exact_sums import ExactSums
 
 
 def test_sums_are_exact_for_floats_of_any_size():

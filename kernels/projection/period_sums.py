@@ -7,21 +7,10 @@ Each policy's amount in a period is rounded to a whole number of quanta. That nu
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.compilation import kernel, read_only
-from kernels.inlining import inline_step
+from kernels.compilation import inline_step, kernel, read_only
 from kernels.inputs import Floats
-from kernels.lanes import (
-    ROUNDING,
-    RUN,
-    WIDTH,
-    add_whole,
-    any_lane,
-    gather_run,
-    load,
-    maximum,
-    splat,
-    where,
-)
+from kernels.lane_access import add_whole, gather_run, load
+from kernels.lanes import ROUNDING, RUN, WIDTH, any_lane, maximum, splat, where
 
 QUANTUM = 2.0**-50
 _PART_BITS = 43
@@ -131,8 +120,8 @@ def add_exactly(
         return False
     per_unit = 1 / unit
     for chunk in range(low // WIDTH, (high + WIDTH - 1) // WIDTH):
-        period = load(lane_numbers, 0) + chunk * WIDTH
-        places, filled = period * WIDTH, (period >= low) & (period < high)
+        periods = load(lane_numbers, 0) + chunk * WIDTH
+        places, filled = periods * WIDTH, (periods >= low) & (periods < high)
         for first in range(0, WIDTH, RUN):
             by_policy = gather_run(cash, places, first)
             for policy in range(RUN):

@@ -12,7 +12,7 @@ from kernels.projection import records
 from kernels.projection.chain import Chain
 from kernels.projection.formulas import NONE
 from kernels.projection.payments import Discount, Lapses, SurrenderValues
-from kernels.projection.records import Discounts, Inputs, Records
+from kernels.projection.records import Discounts, Inputs
 
 _NOTHING = np.zeros(1)
 _NO_LAPSES = Lapses(_NOTHING, 0.0, 0.0, 12.0, ())
@@ -113,7 +113,7 @@ def _references(pool: Pool, columns: Mapping[str, Column]) -> dict[str, int]:
     return {name: pool.add(values) for name, values in columns.items()}
 
 
-def _records(rows: Sequence[Mapping[str, int]], kind: np.dtype[np.void]) -> Records:
+def _records(rows: Sequence[Mapping[str, int]], kind: np.dtype[np.void]) -> NDArray[np.void]:
     """A field that a row lacks is 0."""
     return np.array([tuple(row.get(name, 0) for name in kind.names or ()) for row in rows], kind)
 
