@@ -1,6 +1,7 @@
 """What a load needs of a database, and the column types that both kinds share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, ClassVar, Protocol
 
 import polars as pl
@@ -56,6 +57,9 @@ class Database(Protocol):
     def view_options(self, view: str) -> str:
         """The clause that keeps a view's options when it is replaced."""
 
+    def view_set_aside(self, view: str, query: str) -> AbstractContextManager[None]:
+        """Within this, the view's table can change a type. The view is then made anew, with its grants."""
+
     def reserve(self, tables: Sequence[str]) -> None:
         """Take the locks that appending needs, so that any BusyError comes before the slow part."""
 
@@ -99,7 +103,16 @@ def batches(run: StoredRun, table: str, columns: Columns) -> Iterator[pl.DataFra
     if spelled := floats_as_text(run, table, columns):  # so that 12.0 joins the 12 of earlier runs
         rows = rows.with_columns(pl.selectors.by_name(spelled).as_expr().str.strip_suffix(".0"))
     try:
-        for batch in rows.collect_batches(chunk_size=_BATCH_ROWS):
+        for batch in _collected(rows):
             yield batch.with_columns(run_id=pl.lit(run.manifest["run_id"]))
     except (pl.exceptions.PolarsError, OSError) as error:
         raise ValuationError(f"{run.folder}: the table {table} cannot be read: {first_line(error)}") from None
+
+
+def _collected(rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """Polars calls `collect_batches` unstable. Slices give the same rows, more slowly."""
+    if hasattr(rows, "collect_batches"):
+        yield from rows.collect_batches(chunk_size=_BATCH_ROWS)
+    else:
+        for start in range(0, rows.select(pl.len()).collect().item(), _BATCH_ROWS):
+            yield rows.slice(start, _BATCH_ROWS).collect()

@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import shutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
@@ -86,6 +86,11 @@ class DuckDB:
 
     def view_options(self, view: str) -> str:
         return ""
+
+    @contextlib.contextmanager
+    def view_set_aside(self, view: str, query: str) -> Iterator[None]:
+        yield
+        self.execute(f"CREATE OR REPLACE VIEW {quoted(view)} AS {query}")
 
     def reserve(self, tables: Sequence[str]) -> None:
         """The whole file is ours already."""

@@ -30,6 +30,7 @@ class Loaded:
     supersedes: str | None
     superseded_by: str | None
     left_out: tuple[str, ...] = ()  # tables whose names are taken
+    retyped: tuple[str, ...] = ()  # sentences on the columns whose type was widened
 
     def summary(self) -> str:
         run = f"run {self.run_id} of the book {self.book!r}"
@@ -42,6 +43,7 @@ class Loaded:
             lines.append(
                 f"The table {table} was left out: the warehouse has its own {table} or latest_{table}."
             )
+        lines += self.retyped
         if self.supersedes:
             lines.append(f"It supersedes run {self.supersedes}.")
         if self.superseded_by:
@@ -114,6 +116,7 @@ def _write(database: Database, run: StoredRun, record: pl.DataFrame) -> Loaded:
         supersedes=before if before != after else None,
         superseded_by=after if after != run_id else None,
         left_out=left_out,
+        retyped=tuple(schema.retyped),
     )
 
 

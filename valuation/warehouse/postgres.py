@@ -3,7 +3,7 @@
 import contextlib
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import polars as pl
@@ -34,6 +34,26 @@ _HOLDERS = """
     FROM pg_locks LEFT JOIN pg_class c ON c.oid = relation LEFT JOIN pg_stat_activity USING (pid)
     WHERE granted AND pid <> pg_backend_pid() AND datname = current_database() AND {}
     ORDER BY mode = 'AccessShareLock', xact_start LIMIT 1"""
+
+# The statements that would give a new view the owner and the grants of this one, those on columns too.
+_RIGHTS = """
+    SELECT format('ALTER VIEW %s OWNER TO %s', oid::regclass, relowner::regrole)
+    FROM pg_class WHERE oid = {view}::regclass
+    UNION ALL
+    SELECT format(
+        'GRANT %s %s ON %s TO %s %s', privilege_type, columns, {view}::regclass,
+        CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END,
+        CASE WHEN is_grantable THEN 'WITH GRANT OPTION' END)
+    FROM (
+        SELECT '' AS columns, coalesce(relacl, acldefault('r', relowner)) AS acl
+        FROM pg_class WHERE oid = {view}::regclass
+        UNION ALL SELECT format('(%I)', attname), attacl FROM pg_attribute WHERE attrelid = {view}::regclass
+    ) AS lists, aclexplode(acl)"""
+_REVOKES = """
+    SELECT DISTINCT format(
+        'REVOKE ALL ON %s FROM %s', oid::regclass,
+        CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
+    FROM pg_class, aclexplode(relacl) WHERE oid = {view}::regclass AND grantee <> relowner"""
 
 
 class _LockTimeoutError(DatabaseError):
@@ -105,6 +125,17 @@ class PostgreSQL:
             f"SELECT unnest(reloptions) FROM pg_class WHERE oid = {literal(quoted(view))}::regclass"
         )
         return f" WITH ({', '.join(option for (option,) in options)})" if options else ""
+
+    @contextlib.contextmanager
+    def view_set_aside(self, view: str, query: str) -> Iterator[None]:
+        name = literal(quoted(view))
+        options, rights = self.view_options(view), self.query(_RIGHTS.format(view=name))
+        self.execute(f"DROP VIEW {quoted(view)}")
+        yield
+        self.execute(f"CREATE VIEW {quoted(view)}{options} AS {query}")
+        # Default privileges may have opened the new view to roles that the old one was closed to.
+        for (statement,) in (*self.query(_REVOKES.format(view=name)), *rights):
+            self.execute(statement)
 
     def reserve(self, tables: Sequence[str]) -> None:
         for table in tables:

@@ -6,6 +6,7 @@ import polars as pl
 
 from portfolios.errors import ValuationError
 from valuation.runs.run_folder import StoredRun
+from valuation.warehouse import conversions
 from valuation.warehouse.database import (
     FLOAT,
     INTEGER,
@@ -13,6 +14,7 @@ from valuation.warehouse.database import (
     TIMESTAMP,
     Columns,
     Database,
+    DatabaseError,
     literal,
     quoted,
     sql_type,
@@ -36,7 +38,6 @@ RUNS = {
 }
 _REJECTS = {"source": TEXT, "row": INTEGER, **dict.fromkeys(("policy_id", "column", "value", "reason"), TEXT)}
 _TABLE_NAME = re.compile(r"(?!runs$|warehouse_version$|latest_)[a-z][a-z0-9_]{0,50}")
-_EXACT_IN_FLOAT = 2**53
 # A null date equals nothing, so a run without one neither supersedes nor is superseded.
 _LATEST_RUNS = """
     SELECT this.* FROM runs AS this WHERE NOT EXISTS (
@@ -52,6 +53,7 @@ class Schema:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._comments = database.comments()
+        self.retyped: list[str] = []  # a sentence for each column that has changed its type
         if self._exists("warehouse_version"):
             self._check_version()
         else:
@@ -73,17 +75,48 @@ class Schema:
         rows = run.scan(table)
         wanted = {name: self._type(table, name, dtype) for name, dtype in rows.collect_schema().items()}
         held = self._widen(table, wanted)
-        columns = {}
+        columns, untyped = {}, conversions.is_untyped(run)
         for name, kind in wanted.items():
-            column = pl.selectors.by_name(name)
-            if kind == held[name] or _fits(rows.select(column), kind, held[name]):
+            column = rows.select(pl.selectors.by_name(name))
+            if kind == held[name] or conversions.fits(column, kind, held[name], untyped=untyped):
                 columns[name] = held[name]
-            elif rows.select(column.count()).collect().item():  # an empty column has no real type
+            elif not column.count().collect().item():  # an empty column has no real type
+                continue
+            elif untyped and self._can_become(table, name, held[name], kind):
+                self._retype(table, name, held[name], kind)
+                columns[name] = kind
+            else:
                 raise ValuationError(
                     f"{table}: the column '{name}' is {kind} in this run but {held[name]} in the warehouse;"
                     " give it that type or another name in the input, and run again"
                 )
         return columns
+
+    def _can_become(self, table: str, name: str, held: str, kind: str) -> bool:
+        """Whether the earlier runs' values would lose nothing in this run's type."""
+        if (held, kind) == (INTEGER, FLOAT):
+            most = conversions.EXACT_IN_FLOAT
+            inexact = f"SELECT 1 FROM {quoted(table)} WHERE {quoted(name)} NOT BETWEEN -{most} AND {most}"
+            return not self._database.query(f"{inexact} LIMIT 1")
+        return held in (INTEGER, FLOAT) and kind == TEXT
+
+    def _retype(self, table: str, name: str, held: str, kind: str) -> None:
+        values = f"CAST({quoted(name)} AS {kind})"
+        if kind == TEXT:
+            values = f"regexp_replace({values}, '[.]0$', '')"
+        view = f"latest_{table}"
+        try:
+            with self._database.view_set_aside(view, _latest_rows(table)):
+                self._database.execute(
+                    f"ALTER TABLE {quoted(table)} ALTER COLUMN {quoted(name)} TYPE {kind} USING {values}"
+                )
+            self._mark("VIEW", view)
+        except DatabaseError as error:
+            raise ValuationError(
+                f"{table}: the column '{name}' must change from {held} to {kind} to take this run ({error});"
+                " drop what depends on it, or give it another name in the input and run again"
+            ) from None
+        self.retyped.append(f"The column {name} of {table} has changed from {held} to {kind}.")
 
     def _type(self, table: str, name: str, dtype: pl.DataType) -> str:
         longest = self._database.longest_name
@@ -109,9 +142,7 @@ class Schema:
             self._database.execute(f"ALTER TABLE {quoted(table)} ADD COLUMN {quoted(name)} {kind}")
         # Replacing a view locks its readers out, so it is done only when needed.
         if not self._exists(view := f"latest_{table}") or added:
-            self._view(
-                view, f"SELECT * FROM {quoted(table)} WHERE run_id IN (SELECT run_id FROM latest_runs)"
-            )
+            self._view(view, _latest_rows(table))
         return held | added
 
     def is_taken(self, table: str) -> bool:
@@ -155,13 +186,5 @@ class Schema:
         self._database.execute(f"COMMENT ON {kind} {quoted(name)} IS {literal(comment or MARK)}")
 
 
-def _fits(column: pl.LazyFrame, kind: str, held: str) -> bool:
-    """Whether a column of another type than the warehouse's loses nothing there."""
-    if (kind, held) == (INTEGER, FLOAT):
-        return bool(
-            column.select(pl.all().is_between(-_EXACT_IN_FLOAT, _EXACT_IN_FLOAT).all()).collect().item()
-        )
-    if (kind, held) == (FLOAT, INTEGER):
-        whole = (pl.all() == pl.all().floor()) & pl.all().is_between(-_EXACT_IN_FLOAT, _EXACT_IN_FLOAT)
-        return bool(column.select(whole.all()).collect().item())
-    return held == TEXT and kind in (INTEGER, FLOAT, "date")
+def _latest_rows(table: str) -> str:
+    return f"SELECT * FROM {quoted(table)} WHERE run_id IN (SELECT run_id FROM latest_runs)"
