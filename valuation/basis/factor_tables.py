@@ -56,7 +56,7 @@ class FactorTable:
         """Each policy's row of `figures`, or -1. `frame` has the columns in `by`."""
         if not self.by:
             return np.zeros(frame.height, np.intp)
-        wanted = pl.DataFrame([_comparable(frame[name], self.keys[name].dtype) for name in self.by])
+        wanted = pl.DataFrame([_as_keys(frame[name], self.keys[name]) for name in self.by])
         numbered = self.keys.with_row_index("#")
         found = wanted.join(numbered, on=self.by, how="left", maintain_order="left")["#"]
         return found.cast(pl.Int64).fill_null(-1).to_numpy().astype(np.intp)
@@ -149,6 +149,17 @@ def _key_column(file: NumberTable, column: Column, name: str, given: NDArray[np.
     if vocabulary.standard(name) is str and all(map(is_figure, words.filter(given).unique())):
         return pl.Series(name, replace(file, blank=frozenset()).numbers(column))
     return _comparable(words, pl.String())
+
+
+def _as_keys(cells: pl.Series, keys: pl.Series) -> pl.Series:
+    """A portfolio's cells as the table spells them. True and false find Y and N, or ya and tidak."""
+    if cells.dtype == pl.Boolean and keys.dtype == pl.String:
+        words = set(keys)
+        truths = vocabulary.TRUTHS | {"t": not words & {"y", "ya"}}  # true, but tidak beside ya
+        spellings = {truths[word]: word for word in sorted(words & truths.keys())}
+        if spellings and len(spellings) == len(words & truths.keys()):
+            return cells.replace_strict(spellings, default=None, return_dtype=pl.String)
+    return _comparable(cells, keys.dtype)
 
 
 def _comparable(cells: pl.Series, dtype: pl.DataType) -> pl.Series:

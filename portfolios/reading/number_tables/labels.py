@@ -27,6 +27,7 @@ _SPAN = re.compile(
     rf"(?P<low>{_NUMBER})(?: ?(?:[-\u2010-\u2015]|to|s/d) ?(?P<high>{_NUMBER}))?"
     rf"(?P<plus>\+)?[ -]?(?P<unit>{'|'.join(_MONTHS_IN)})?\.? ?(?P<or_more>{_OR_MORE})?\.?\**"
 )
+_TERM_PART = re.compile(rf"([0-9]{{1,3}}) ?({'|'.join(_MONTHS_IN)})(?![a-z])\.?,? ?(?:and |dan )?")
 _THE_REST = ("thereafter", "later", "subsequent", "seterusnya", "dst", "ultimate", "ultima", "ult")
 _FIGURE = re.compile(r"[-+\u2212]?[.,]?[0-9][0-9.,'\s]*(?:[eE][-+]?[0-9]+)?\s*%?|#[A-Z/0]+[!?]?")
 _BRACKETS = re.compile(r"[(\[](?!x\W)[^()\[\]]*[)\]]")
@@ -71,7 +72,7 @@ def span_of(cell: Cell) -> Span | None:
     if text in ("on", "o/n", "overnight"):
         return Span(1, 1, _MONTHS_IN["day"])
     if not (found := _SPAN.fullmatch(text)):
-        return None
+        return _term_in_parts(text)
     low = float(found["low"].replace(",", "."))
     high = float(found["high"].replace(",", ".")) if found["high"] else low
     if found["up_to"] or found["below"]:
@@ -79,6 +80,16 @@ def span_of(cell: Cell) -> Span | None:
     elif found["from"] or found["above"] or found["plus"] or found["or_more"]:
         low, high = low + 1 if found["above"] else low, math.inf
     return Span(low, high, _MONTHS_IN.get(found["unit"]))
+
+
+def _term_in_parts(text: str) -> Span | None:
+    """1Y6M or "1 year 6 months", with the longer unit first."""
+    parts = [(int(number), _MONTHS_IN[unit]) for number, unit in _TERM_PART.findall(text)]
+    units = [unit for _, unit in parts]
+    if len(parts) < 2 or _TERM_PART.sub("", text) or units != sorted(set(units), reverse=True):
+        return None
+    months = sum(number * unit for number, unit in parts)
+    return Span(months, months, 1.0)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -112,3 +112,17 @@ def test_warnings_are_printed_when_the_run_fails(doubtful, capsys, fault):
     warning, error = capsys.readouterr().err.splitlines()
     assert "part of life" in warning
     assert error.startswith("error")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        SHORT + "71,1\n",
+        lines("age,lx", lambda x: f"{x},{alive(x)}", range(71)) + "71,0\n",
+        lines("age,lx", lambda x: f"{x},{alive(x)}", range(100)) + "100,3\n101,2\n102,1\n103,1\n",
+        lines("age,qx", lambda x: f"{x},{min(rate(x), 0.15)}", range(121)),
+    ],
+    ids=["a rate of 1", "no survivors", "rounded survivors", "to age 120"],
+)
+def test_a_table_that_covers_all_of_life_gets_no_warning(tmp_path, text):
+    assert load(tmp_path, text)[1] == ""

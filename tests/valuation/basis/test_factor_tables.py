@@ -66,3 +66,11 @@ def test_years_in_bands_and_a_unit_in_the_heading(table_of):
     with pytest.raises(ValuationError, match="give per = 1000"):
         table_of(text)
     assert list(table_of(text, per=1000).figures[0, [1, 2, 3, 4, 99]]) == [0, 0.04, 0.04, 0.09, 0.09]
+
+
+@pytest.mark.parametrize("words", ["Y N", "Yes no", "TRUE FALSE", "T F", "Y T", "ya tidak", "1 0"])
+def test_true_and_false_find_their_keys(table_of, words):
+    yes, no = words.split()
+    table = table_of(f"smoker,year,value\n{yes},1,7\n{no},1,3\n", by=["smoker"])
+    *found, missing = table.rows_for(pl.DataFrame({"smoker": [True, False, None]}))
+    assert (list(table.figures[found, 1]), missing) == ([7, 3], -1)

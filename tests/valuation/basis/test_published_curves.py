@@ -109,3 +109,11 @@ def test_doubtful_figures_and_their_remedy(tmp_path, section, figures, warning, 
 def test_refusals(tmp_path, section, text, keys, message):
     with pytest.raises(ValuationError, match=message):
         read(tmp_path, text, section, **keys)
+
+
+@pytest.mark.parametrize("term", ["1Y6M", "1y 6m", "1 year and 6 months", "1 tahun 6 bulan"])
+def test_a_term_in_two_units(tmp_path, term):
+    text = "tenor,rate\n1Y,0.02\n{},0.03\n2Y,0.035\n"
+    assert read(tmp_path, text.format(term), interpolation="linear")[0].months == (12, 18, 24)
+    with pytest.raises(ValuationError, match="6M1Y"):
+        read(tmp_path, text.format("6M1Y"), interpolation="linear")
