@@ -1,5 +1,6 @@
 """Dates written as text or as numbers."""
 
+import datetime
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -29,6 +30,8 @@ _PARTS = r"^([0-9]{1,4}|[a-z]+)[-/., ]+([0-9]{1,2}|[a-z]+)[-/., ]+([0-9]{1,4})\.
 # Excel's day numbers from 1906 to 2099. A smaller number may be a year, and a larger one a year and month.
 _FIRST_SERIAL, _LAST_SERIAL, _SERIAL_OF_1970 = 2300, 73050, 25569
 _SERIAL_OF_1904 = 1462
+_DAY_NUMBER = r"^(-?[0-9]{1,5})(?:[.,][0-9]+)?$"
+_EXCELS_DAY_ZERO = datetime.date(1899, 12, 30)
 
 
 class DateFormat(NamedTuple):
@@ -37,6 +40,7 @@ class DateFormat(NamedTuple):
     time_zone: str | None = None
     in_utc: bool = False  # the times that name no zone
     from_1904: bool = False  # the serials
+    day_zero: datetime.date | None = None  # from which the layout says that bare numbers count
 
 
 def _iso(cells: pl.Series) -> pl.Series | None:
@@ -132,13 +136,14 @@ def date_format(column: Evidence, file: Collection[Evidence], declared: DateForm
 
 def date_warnings(column: Evidence, form: DateFormat) -> tuple[str, ...]:
     warnings = []
-    if column.counts["serial"]:
+    if column.counts["serial"] and not form.day_zero:
         day = parse_dates(pl.Series([column.examples["serial"][1]]), form).item()
+        zero = _EXCELS_DAY_ZERO + datetime.timedelta(_SERIAL_OF_1904 if form.from_1904 else 0)
         warnings.append(
             column.remark(
                 "serial",
-                f"is a number, and is taken as an Excel serial for {day}; if the file counts its days"
-                " otherwise, as SAS and Stata do from 1960, export them as dates",
+                f"is a number, and is taken as an Excel serial for {day}; day_zero = {zero} in a layout"
+                " confirms this, and day_zero = 1960-01-01 counts the days as SAS and Stata do",
             )
         )
     if timestamps.are_shifted(column):
@@ -164,6 +169,11 @@ def parse_dates(cells: pl.Series, form: DateFormat) -> pl.Series:
         pl.when(serial.is_between(_FIRST_SERIAL, _LAST_SERIAL)).then(days).cast(pl.Date),
     )
     dates = _split(distinct).select(date).to_series()
+    # Excel's own count keeps its bounds, so that a year or a 0 is still no date.
+    if form.day_zero and (form.from_1904 or form.day_zero != _EXCELS_DAY_ZERO):
+        counted = distinct.str.extract(_DAY_NUMBER).cast(pl.Int32)
+        dated = (counted + (form.day_zero - datetime.date(1970, 1, 1)).days).cast(pl.Date)
+        dates = dated.zip_with(counted.is_not_null(), dates)
     if form.time_zone:
         dates = timestamps.written_dates(distinct, dates, form.time_zone, in_utc=form.in_utc)
     return cells.replace_strict(distinct, dates, return_dtype=pl.Date)

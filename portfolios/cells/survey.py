@@ -42,7 +42,7 @@ def survey(
             others = [found[other] for other in readings if not readings[other].rule.date_order]
             in_utc = bool(rule.time_zone) and timestamps.are_shifted(column)
             declared = dates.DateFormat(
-                rule.date_order, rule.two_digit_years_from, rule.time_zone, in_utc, from_1904
+                rule.date_order, rule.two_digit_years_from, rule.time_zone, in_utc, from_1904, rule.day_zero
             )
             form = dates.date_format(column, others, declared)
             return replace(reading, dates=form, warnings=dates.date_warnings(column, form))

@@ -35,6 +35,7 @@ class Rule:
     date_order: str | None = None
     two_digit_years_from: int | None = None
     time_zone: str | None = None
+    day_zero: datetime.date | None = None
 
     @property
     def recodes(self) -> bool:
@@ -54,6 +55,7 @@ class Layout:
     date_order: str | None = None
     two_digit_years_from: int | None = None
     time_zone: str | None = None
+    day_zero: datetime.date | None = None
     columns: Mapping[str, Rule] = field(default_factory=dict)
     formulas: LayoutFormulas = field(default_factory=LayoutFormulas)  # those of the columns, and `where`
     content: Mapping[str, Any] | None = None  # the file's keys, as JSON can hold them
@@ -70,6 +72,7 @@ class Layout:
             date_order=own.date_order or self.date_order,
             two_digit_years_from=own.two_digit_years_from or self.two_digit_years_from,
             time_zone=own.time_zone or self.time_zone,
+            day_zero=own.day_zero or self.day_zero,
         )
 
 
@@ -117,6 +120,7 @@ _SHARED_KEYS: dict[str, _Check] = {
     "date_order": _one_of("dmy", "mdy", "ymd"),
     "two_digit_years_from": _whole(schema.FIRST_YEAR, schema.LAST_YEAR - 99),
     "time_zone": (_is_time_zone, 'the name of a time zone, such as "Asia/Jakarta" or "UTC"'),
+    "day_zero": (lambda value: type(value) is datetime.date, "a date without quotes, such as 1960-01-01"),
 }
 _FILE_KEYS: dict[str, _Check] = {
     "encoding": (_is_encoding, 'the name of an encoding, such as "cp1252"'),

@@ -25,7 +25,7 @@ from portfolios.reading.parquet_rows import (
     read_together,
 )
 from portfolios.reading.plan import Plan
-from portfolios.reading.planning import plan_reading, share_types, with_steady_types
+from portfolios.reading.planning import mixed_column_warnings, plan_reading, share_types, with_steady_types
 from portfolios.reading.wanted import Wanted
 from portfolios.storage.partitions import Partition
 
@@ -180,6 +180,7 @@ def _copied_files(
             )
         plan = with_steady_types(plan, rows.stored)
         warnings = [*plan.warnings, *grid.warnings, *_folder_warnings(name, folders, grid.headings, plan)]
+        warnings += mixed_column_warnings(plan, rows.types, wanted, name)
         return PortfolioFile(path, rows, plan, headings, warnings)
 
     return read_grids(path, wanted.known_headings, wanted.layout, copy)

@@ -35,6 +35,8 @@ def as_type(series: pl.Series, dtype: pl.DataType, source: str) -> pl.Series:
     if series.dtype in (pl.Duration, pl.Time):
         return series.dt.to_string("iso")
     cast = series.cast(dtype, strict=False)
+    if dtype == pl.String and series.dtype.is_float():  # 12 is one code, whatever stands beside it
+        return cast.str.strip_suffix(".0")
     if dtype != pl.Float64:
         return cast
     if series.dtype.is_integer() and (lost := cast.cast(series.dtype, strict=False).ne_missing(series)).any():

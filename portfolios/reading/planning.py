@@ -178,6 +178,17 @@ def with_steady_types(plan: Plan, stored: Types) -> Plan:
     return replace(plan, types=types)
 
 
+def mixed_column_warnings(plan: Plan, stored: Types, wanted: Wanted, source: str) -> list[str]:
+    """Only the user knows whether a sheet's column holds codes, or amounts with a slip among them."""
+    return [
+        f"{source}: the column '{heading}' has words among its numbers, so it is kept as text;"
+        f' {name} = {{ formula = "cast({name} as varchar)" }} in a layout makes it so on every night'
+        for name, heading in plan.headings.items()
+        if name in wanted.keep and name not in schema.COLUMNS and wanted.kind(name) == "other"
+        if TYPED + heading in stored and not (wanted.rule(name).formula or wanted.rule(name).recodes)
+    ]
+
+
 def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]) -> list[Plan]:
     """Give the id and each kept column one type in all files. `headings` are all that the files have."""
     ids = [plan.types["policy_id"] for plan in plans if plan.types["policy_id"] != pl.Null]

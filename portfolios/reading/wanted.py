@@ -84,7 +84,7 @@ class Wanted:
 
 def _declared_use(rule: Rule) -> Use | None:
     types = {type(value) for value in (rule.value, rule.otherwise, *rule.codes.values()) if value is not None}
-    if rule.date_order or rule.two_digit_years_from or types == {datetime.date}:
+    if rule.date_order or rule.two_digit_years_from or rule.day_zero or types == {datetime.date}:
         return "date"
     return "number" if rule.scale or rule.decimal or (types and types <= {int, float}) else None
 

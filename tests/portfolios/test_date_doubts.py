@@ -87,3 +87,11 @@ def test_dates_in_eight_digits_and_blanks_are_no_serials(tmp_path):
 def test_a_frame_gets_the_warnings_too():
     with pytest.warns(UserWarning, match="one day early"):
         valuation.value(book(midnights("Asia/Jakarta")), valuation.Basis.from_dict(TMI), DATE)
+
+
+@pytest.mark.parametrize("dtype", [pl.Int32, pl.Float64, pl.String])
+@pytest.mark.parametrize("zero", [date(1899, 12, 30), date(1960, 1, 1), date(2020, 1, 1)])
+def test_the_layout_says_from_when_days_are_counted(tmp_path, zero, dtype):
+    book(pl.Series([(day - zero).days for day in DAYS]).cast(dtype)).write_parquet(tmp_path / "book")
+    policies, _, manifest = run_files(tmp_path, tmp_path / "book", f"day_zero = {zero}", keep="issue_date")
+    assert (policies["issue_date"].to_list(), manifest["warnings"]) == (DAYS, [])

@@ -144,3 +144,16 @@ def test_a_kept_column_of_a_workbook_has_one_type_whatever_its_numbers(tmp_path)
         assert policies.select("share", "premium_frequency").row(0) == (number, str(frequency))
         schemas.append(policies.schema)
     assert schemas[0] == schemas[1]
+
+
+def test_a_kept_column_of_codes_is_text_on_every_night_if_the_layout_says_so(tmp_path):
+    def kept(other, layout=None):
+        rows = [["policy_id", *ENDOWMENT, "branch"]]
+        rows += [[number, *ENDOWMENT.values(), branch] for number, branch in enumerate((12, other))]
+        path = workbook(tmp_path / "book.xlsx", {"a": rows})
+        policies, _, manifest = run_files(tmp_path, path, layout, keep="branch")
+        return policies["branch"].to_list(), manifest["warnings"]
+
+    assert "cast(branch as varchar)" in kept("A3")[1][0]
+    for other, text in ((7, "7"), (0.5, "0.5"), ("A3", "A3"), (None, None)):
+        assert kept(other, 'columns.branch.formula = "cast(branch as varchar)"') == (["12", text], [])
