@@ -24,6 +24,7 @@ from kernels.lanes import (
     Lanes,
     Primitive,
     as_integers,
+    call_llvm,
     primitive,
 )
 
@@ -95,6 +96,23 @@ def add_whole(_: Context, integers: NDArray[np.int64], index: Index, whole_numbe
         return context.get_dummy_value()
 
     return types.none(integers, index, LANES_TYPE), lower
+
+
+@primitive
+def prefetch(_: Context, array: NDArray[np.int64], index: Index) -> Primitive[None]:
+    """Start to bring array[index] into the cache. It changes nothing."""
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        address = _row(context, builder, signature, values)[1]
+        for line in range(0, WIDTH, RUN):
+            start = builder.bitcast(builder.gep(address, [INT32(line)]), cgutils.voidptr_t)
+            for_writing, keep_close, as_data = INT32(1), INT32(2), INT32(1)
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), start, for_writing, keep_close, as_data)
+        return context.get_dummy_value()
+
+    return types.none(array, index), lower
 
 
 def _runs(

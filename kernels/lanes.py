@@ -113,7 +113,7 @@ def _operands(
     ]
 
 
-def _call(builder: ir.IRBuilder, name: str, returns: ir.Type, *values: ir.Value) -> ir.Value:
+def call_llvm(builder: ir.IRBuilder, name: str, returns: ir.Type, *values: ir.Value) -> ir.Value:
     signature = ir.FunctionType(returns, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), values)
 
@@ -168,7 +168,7 @@ def _emitting(signature: Signature, emit: Callable[..., ir.Value]) -> Primitive[
 
 
 def _fused(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
-    return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", FLOATS, *values)
+    return call_llvm(builder, f"llvm.fmuladd.v{WIDTH}f64", FLOATS, *values)
 
 
 @primitive
@@ -200,12 +200,12 @@ def fma(_: Context, factor: Operand, other_factor: Operand, addend: Operand) -> 
 
 @primitive
 def ceil(_: Context, values: Lanes) -> Primitive[Lanes]:
-    return _emitting(LANES_TYPE(values), lambda b, x: _call(b, f"llvm.ceil.v{WIDTH}f64", FLOATS, x))
+    return _emitting(LANES_TYPE(values), lambda b, x: call_llvm(b, f"llvm.ceil.v{WIDTH}f64", FLOATS, x))
 
 
 @primitive
 def floor(_: Context, values: Lanes) -> Primitive[Lanes]:
-    return _emitting(LANES_TYPE(values), lambda b, x: _call(b, f"llvm.floor.v{WIDTH}f64", FLOATS, x))
+    return _emitting(LANES_TYPE(values), lambda b, x: call_llvm(b, f"llvm.floor.v{WIDTH}f64", FLOATS, x))
 
 
 def as_integers(builder: ir.IRBuilder, whole_numbers: ir.Value) -> ir.Value:
@@ -257,11 +257,13 @@ def largest(_: Context, values: Lanes) -> Primitive[int]:
     name = f"llvm.vector.reduce.smax.v{WIDTH}i32"
     return _emitting(
         types.int64(values),
-        lambda b, x: b.sext(_call(b, name, INT32, b.fptosi(x, INDICES)), ir.IntType(64)),
+        lambda b, x: b.sext(call_llvm(b, name, INT32, b.fptosi(x, INDICES)), ir.IntType(64)),
     )
 
 
 @primitive
 def any_lane(_: Context, mask: Mask) -> Primitive[bool]:
     name = f"llvm.vector.reduce.or.v{WIDTH}i1"
-    return _emitting(types.boolean(mask), lambda builder, flags: _call(builder, name, ir.IntType(1), flags))
+    return _emitting(
+        types.boolean(mask), lambda builder, flags: call_llvm(builder, name, ir.IntType(1), flags)
+    )

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from kernels.compilation import inline_step, kernel, read_only
 from kernels.inputs import Floats
-from kernels.lane_access import add_whole, gather_run, load
+from kernels.lane_access import add_whole, gather_run, load, prefetch
 from kernels.lanes import ROUNDING, RUN, WIDTH, any_lane, maximum, splat, where
 
 QUANTUM = 2.0**-50
@@ -119,20 +119,21 @@ def add_exactly(
     if top >= len(sums):
         return False
     per_unit = 1 / unit
-    for chunk in range(low // WIDTH, (high + WIDTH - 1) // WIDTH):
-        periods = load(lane_numbers, 0) + chunk * WIDTH
-        places, filled = periods * WIDTH, (periods >= low) & (periods < high)
-        for first in range(0, WIDTH, RUN):
-            by_policy = gather_run(cash, places, first)
+    stop_chunk = (high + WIDTH - 1) // WIDTH
+    for first in range(0, WIDTH, RUN):
+        for chunk in range(low // WIDTH, stop_chunk):
+            periods = load(lane_numbers, 0) + chunk * WIDTH
+            by_policy = gather_run(cash, periods * WIDTH, first)
+            filled, soon = (periods >= low) & (periods < high), min(chunk + 2, stop_chunk - 1)
             for policy in range(RUN):
                 amounts = where(filled, by_policy[policy] * weights[0, first + policy], 0.0)
                 group = groups[first + policy]
                 rest = where(amounts > 0, maximum(amounts, QUANTUM), amounts) * per_unit
-                for part in range(top, 0, -1):
+                for part in range(top, -1, -1):
                     whole = (rest + ROUNDING) - ROUNDING
                     add_whole(sums, (part, group, chunk), whole)
+                    prefetch(sums, (part, group, soon))  # the sums of many groups do not fit the cache
                     rest = (rest - whole) * _PART
-                add_whole(sums, (0, group, chunk), rest)
     return True
 
 
