@@ -88,8 +88,9 @@ def choose(sheets: Sequence[Sheet], known: Collection[str], layout: Layout, path
     if layout.sheet is None:
         choice.warnings.extend(_hiding_warnings(chosen, others, headers, path))
     for other in others:
-        run_on = None if other.hidden else _continuation(choice, other)
-        if run_on and (layout.sheet is None or not _has_headings(run_on)):
+        run_on = _continuation(choice, other)
+        passed_over = layout.sheet is not None or other.hidden  # which settles a sheet with its own headings
+        if run_on and not (passed_over and _has_headings(run_on)):
             choice.warnings.append(
                 f"{path}: the sheet '{other.name}' is not read, though its rows look like those of"
                 f" '{chosen.name}'; list the sheets to read in a layout, as in {_setting([chosen, other])}"

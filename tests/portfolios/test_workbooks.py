@@ -5,6 +5,7 @@ import gzip
 import struct
 from pathlib import Path
 
+import openpyxl
 import polars as pl
 import pytest
 import xlsxwriter
@@ -12,7 +13,7 @@ import xlsxwriter
 from tests import file_forms
 from tests.file_forms import Formula, unzipped, zipped
 from tests.input_files import faults, run_files, run_text, workbook
-from tests.support import TMI
+from tests.support import ENDOWMENT, TMI
 from valuation import ValuationError
 
 HEADINGS = ["policy_id", "product", "age_1", "sex_1", "term", "sum_assured", "issue_date"]
@@ -222,3 +223,14 @@ def test_tables_from_workbooks_get_the_same_care(tmp_path):
     assert "sheet 'Old' is not read" in reserve_and_warnings()[1]
     excel(tmp_path / "table", [*table[:50], [49, Formula(0)], *table[51:]])
     assert "never have been calculated" in reserve_and_warnings()[1]
+
+
+def test_a_hidden_sheet_that_continues_the_policies_gets_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["policy_id", *ENDOWMENT])
+    book.active.append([1, *ENDOWMENT.values()])
+    book.create_sheet("more").append([2, *ENDOWMENT.values()])
+    book["more"].sheet_state = "hidden"
+    book.save(tmp_path / "book.xlsx")
+    (warning,) = run_files(tmp_path, tmp_path / "book.xlsx")[2]["warnings"]
+    assert "the sheet 'more' is not read" in warning

@@ -24,7 +24,7 @@ from valuation.basis.column_choice import (
     which_column,
 )
 from valuation.basis.doubts import warn
-from valuation.basis.figure_units import read_figures, scaled_figures
+from valuation.basis.figure_units import read_figures, scaled_figures, unit_of
 from valuation.basis.series import AGE_HEADINGS, Series, index_column, read_series
 from valuation.mortality.by_age import ByAge, Holds, Layout, falls_steadily, refuse_layout, ultimate_table
 from valuation.mortality.table import Table
@@ -34,6 +34,7 @@ _RATES = re.compile(
     r"(?:1|n|1000)?q[xy]?|.*(?:deathprobability|probabilityof(?:dying|death)|peluangmeninggal).*"
 )
 _SURVIVORS = re.compile(r"(?:numberof)?(?:survivors|lives).*|numbersurviving.*")
+_GREAT_AGE = 100
 _OTHER_SEX = {"male": {"female", "f", "wanita", "perempuan"}, "female": {"male", "m", "pria", "laki"}}
 
 
@@ -90,6 +91,12 @@ def file_table(file: NumberTable, wanted: Wanted) -> Table:
     by_age, open_end = _joined(file, columns, _figures(file, columns, wanted))
     chances = mentions(column, ("px",)) or column.heading == "p"
     holds = wanted.holds or ("survival_chances" if chances and _like_chances(by_age.figures) else None)
+    if holds is None and _outlive_survivors(by_age):
+        warn(
+            f"{file.name}: the column '{column.name}' is read as survivors, but over half of them reach age"
+            f' {_GREAT_AGE}; if it is px, give holds = "survival_chances" and its scale,'
+            ' and if not, holds = "survivors"'
+        )
     table = ultimate_table(f"{Path(file.name).name} {column.name}", by_age, holds)
     if open_end and not wanted.of_deaths:
         return replace(table, given=np.pad(table.given, (0, MAX_AGE - table.last_given_age), mode="edge"))
@@ -112,6 +119,13 @@ def _like_chances(figures: Floats) -> bool:
     return bool(figures.max() <= 1 and np.median(figures) > 0.5)
 
 
+def _outlive_survivors(by_age: ByAge) -> bool:
+    """Chances of survival in percent or per mille fall as survivors do, but far less."""
+    first_age, figures = by_age
+    at_great_age = by_age.at(range(_GREAT_AGE, _GREAT_AGE + 1))[0]
+    return first_age <= _GREAT_AGE - 20 and falls_steadily(figures) and at_great_age > figures[0] / 2 >= 0.5
+
+
 def _warn_of_other_function(file: NumberTable, column: Column) -> None:
     central = any(re.search(r"Death rates \((period|cohort) 1x1\)", title) for title in file.titles)
     if central or bare(column.heading) in ("mx", "nmx", "mux", "mu"):
@@ -127,7 +141,8 @@ def _warn_of_other_function(file: NumberTable, column: Column) -> None:
 
 def _figures(file: NumberTable, columns: list[Column], wanted: Wanted) -> list[Floats]:
     """Survivors have no unit, whatever their heading says of the radix."""
-    if wanted.scale is None and wanted.holds in (None, "survivors"):
+    chances_in_a_unit = mentions(columns[0], ("px",)) and any(map(unit_of, columns[0].labels))
+    if wanted.scale is None and (wanted.holds == "survivors" or not (wanted.holds or chances_in_a_unit)):
         plain = [read_figures(file, column) for column in columns]
         counts = plain[0][plain[0] > 0]
         if wanted.holds or (falls_steadily(counts) and counts[0] > 1):

@@ -9,8 +9,9 @@ from valuation.mortality.built_in import built_in_table
 from valuation.mortality.table import Table
 
 _LOWEST_LAST_RATE = 0.2
-_END_OF_LIFE = 110  # a table that reaches this age covers all of life, whatever its rates
-_LAST_AGES = 5  # the rates from a few rounded survivors jump about, and may end in 0
+_END_OF_LIFE = 110
+_FEW_ALIVE = 0.05
+_LAST_AGES = 3
 _OLDEST_COMPARED = 80
 # Multiples of the Standard Ultimate Life Table. Disabled lives, and tables of 1860, reach about 25.
 _HEAVIEST, _LIGHTEST = 40, 1 / 40
@@ -19,15 +20,23 @@ _MOST_ZEROS = 4
 
 def early_end(table: Table) -> str | None:
     """Closing a table of working ages would have everyone die on retiring."""
-    if (table.given == 1).any() or not len(table.given):
+    if (table.given == 1).any() or not len(table.given) or table.given[-1] >= _LOWEST_LAST_RATE:
+        return None
+    if _dies_out(table):
         return None
     age = table.last_given_age
-    if age >= _END_OF_LIFE or table.given[-_LAST_AGES:].max() >= _LOWEST_LAST_RATE:
-        return None
     return (
         f"{table.name}: it covers only part of life, ending at age {age} with the rate"
         f" {table.given[-1]:g}; give closed = true to accept certain death at age {age + 1}"
     )
+
+
+def _dies_out(table: Table) -> bool:
+    """Rates may level off at a great age, and the last few rounded survivors may give a rate of 0."""
+    last_rates = np.trim_zeros(table.given[-_LAST_AGES:], "b")
+    if not len(last_rates) or np.prod(1 - table.given) >= _FEW_ALIVE:
+        return False
+    return bool(table.last_given_age >= _END_OF_LIFE or last_rates[-1] >= _LOWEST_LAST_RATE)
 
 
 def misread(table: Table, multiplier: float, *, unit_is_given: bool) -> str | None:

@@ -17,6 +17,7 @@ _MONTHS_IN = {
     **dict.fromkeys(("d", "day", "days", "hari"), 12 / 365),
 }
 _NUMBER = r"[0-9]{1,5}(?:[.,][0-9]+)?"
+_ORDINAL = r"(?:st|nd|rd|th(?=.))?"  # 5th alone is five tahun, which comes to the same
 _LEAD = r"ages?|usia|umur|(?:policy )?years?|yr|py|y|dur(?:ations?|asi)?|sel(?:ect)?|tahun(?: polis)?(?: ke)?"
 _OR_MORE = (
     r"\+|plus|onwards?|(?:and|or|&) (?:over|older|above|more|later|up|after)|ke ?atas|dst|dan seterusnya"
@@ -24,7 +25,7 @@ _OR_MORE = (
 _SPAN = re.compile(
     rf"(?:(?:{_LEAD})[ _.-]*)?"
     r"(?:(?P<up_to>≤|<=|up to)|(?P<below><|under|less than|lt)|(?P<from>≥|>=|ge)|(?P<above>>|over))? ?"
-    rf"(?P<low>{_NUMBER})(?: ?(?:[-\u2010-\u2015]|to|s/d) ?(?P<high>{_NUMBER}))?"
+    rf"(?P<low>{_NUMBER}){_ORDINAL}(?: ?(?:[-\u2010-\u2015]|to|s/d) ?(?P<high>{_NUMBER}){_ORDINAL})?"
     rf"(?P<plus>\+)?[ -]?(?P<unit>{'|'.join(_MONTHS_IN)})?\.? ?(?P<or_more>{_OR_MORE})?\.?\**"
 )
 _TERM_PART = re.compile(rf"([0-9]{{1,3}}) ?({'|'.join(_MONTHS_IN)})(?![a-z])\.?,? ?(?:and |dan )?")

@@ -60,6 +60,12 @@ SHORT = lines("age,qx", lambda x: f"{x},{rate(x)}", range(71))
             "central",
             {"column": "qx"},
         ),
+        (
+            lines("age,Survival (%)", lambda x: f"{x},{100 - 100 * rate(x)}", foot="111,0\n"),
+            {},
+            "over half of them reach age 100",
+            {"holds": "survival_chances", "scale": "percent"},
+        ),
         (lines("sex,age,q", lambda x: f"F,{x},{rate(x)}"), {}, "only female rows", {"rows": {"sex": "F"}}),
     ],
 )
@@ -126,3 +132,9 @@ def test_warnings_are_printed_when_the_run_fails(doubtful, capsys, fault):
 )
 def test_a_table_that_covers_all_of_life_gets_no_warning(tmp_path, text):
     assert load(tmp_path, text)[1] == ""
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("px (%)", 100), ("px per mille", 1000)])
+def test_chances_of_survival_in_a_unit_are_not_survivors(tmp_path, heading, unit):
+    table, _ = load(tmp_path, lines(f"age,{heading}", lambda x: f"{x},{unit * (1 - rate(x))}"))
+    assert table.cohort_rates(40)[0] == pytest.approx(rate(40), rel=1e-9)

@@ -117,3 +117,8 @@ def test_a_term_in_two_units(tmp_path, term):
     assert read(tmp_path, text.format(term), interpolation="linear")[0].months == (12, 18, 24)
     with pytest.raises(ValuationError, match="6M1Y"):
         read(tmp_path, text.format("6M1Y"), interpolation="linear")
+
+
+def test_policy_years_as_ordinals(tmp_path):
+    text = "Policy year,Lapse\n1st,0.1\n2nd year,0.08\n3rd-4th,0.06\n5th and later,0.05\n"
+    assert read(tmp_path, text, "lapses")[0].rates == (0.1, 0.08, 0.06, 0.06, 0.05)
