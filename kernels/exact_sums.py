@@ -5,7 +5,6 @@ of each octet are added as integers.
 """
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from kernels.compilation import kernel, read_only
 from kernels.inputs import Floats
 
-Cells = NDArray[np.integer[Any]]
+Cells = NDArray[np.integer]
 
 _OCTETS = 256
 _HALF = 30  # a mantissa is added in two halves, which leaves room for 2^32 rows

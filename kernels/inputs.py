@@ -7,14 +7,23 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
-Column: TypeAlias = Any
-"""One number for each policy, or a single number for all of them."""
+Integers: TypeAlias = NDArray[np.integer]
+
+# Each of these has a value for each policy, or a single value for all of them.
+Column: TypeAlias = Floats | float
+Flags: TypeAlias = NDArray[np.bool_] | np.bool_  # `~` negates these, which it does not do to a plain bool
+Truths: TypeAlias = Flags | bool
+Codes: TypeAlias = Integers | np.integer | int
+AnyColumn: TypeAlias = Column | Truths | Codes
+SameKind = TypeVar("SameKind", bound=AnyColumn)
+ColumnChange: TypeAlias = Callable[[AnyColumn], Any]
+"""Gives a column of the kind that it is given."""
 
 MAX_YEARS = 320
 """No leg runs longer from issue; a leg for life stops here."""
@@ -35,7 +44,7 @@ class Life(NamedTuple):
     first_rate: Column
     last_year: Column
     rating: Column = 1.0
-    alive: Column = True
+    alive: Truths = True
     valued_until: Column = 0.0  # a year past `last_year` in which values are still wanted
 
 
@@ -45,7 +54,7 @@ class Event(NamedTuple):
     life: int  # from 0
     first_rate: Column  # in the cohort's `event_rates`
     last_year: Column
-    spared: Column = True  # it has not happened yet
+    spared: Truths = True  # it has not happened yet
 
 
 class Dependence(NamedTuple):
@@ -103,7 +112,7 @@ class Cohort:
     paid: Paid = Paid.NOTHING
     shared: Commutation | None = None  # speeds up the policies that it fits
     passes: int = -1  # the truth table of the states in which gated legs go on past the gate
-    in_months: Column = False  # some time of the policy's is not a whole year
+    in_months: Truths = False  # some time of the policy's is not a whole year
     constant_force: bool = False  # within each policy year; otherwise each life's deaths are uniform
     dependence: Dependence | None = None
     events: tuple[Event, ...] = ()
@@ -117,7 +126,7 @@ class Cohort:
         return 1 << len(self.lives) + len(self.events)
 
     @property
-    def state(self) -> Column:
+    def state(self) -> Codes:
         flags = [*(life.alive for life in self.lives), *(event.spared for event in self.events)]
         return sum(flag * np.uint8(1 << bit) for bit, flag in enumerate(flags))
 
@@ -134,7 +143,7 @@ class Cohort:
     def at_issue(self) -> "Cohort":
         return self.starting_in(self.states - 1)
 
-    def map_columns(self, change: Callable[[Column], Column]) -> "Cohort":
+    def map_columns(self, change: ColumnChange) -> "Cohort":
         """With each of its Columns changed. `chances` is not one."""
         couple = self.dependence and Dependence(
             change(self.dependence.common_shock),
@@ -213,10 +222,10 @@ class YearTable(NamedTuple):
 
 
 class PremiumsPaid(NamedTuple):
-    """`each` for every instalment due before a payment, up to `count` of them."""
+    """`each` for every instalment due before a payment, up to `instalments` of them."""
 
     each: Column
-    count: Column
+    instalments: Column
     frequency: int
 
 
@@ -273,7 +282,7 @@ class Leg:
             at_least=self.at_least and self.at_least._replace(each=self.at_least.each * amount),
         )
 
-    def map_columns(self, change: Callable[[Column], Column]) -> "Leg":
+    def map_columns(self, change: ColumnChange) -> "Leg":
         """With each of its Columns changed."""
         names = ("start", "stop", "level", "slope", "growth", "constant", "origin", "every")
         table, premiums = self.table, self.at_least
@@ -281,7 +290,8 @@ class Leg:
             self,
             **{name: change(getattr(self, name)) for name in names},
             table=table and table._replace(first=change(table.first)),
-            at_least=premiums and premiums._replace(each=change(premiums.each), count=change(premiums.count)),
+            at_least=premiums
+            and premiums._replace(each=change(premiums.each), instalments=change(premiums.instalments)),
         )
 
     def within(self, start: Column, stop: Column) -> "Leg":

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kernels import timing
 from kernels.compilation import step
-from kernels.inputs import MAX_YEARS, Cohort, Column, Floats, Leg, Term, Timing, When
+from kernels.inputs import MAX_YEARS, AnyColumn, Cohort, Column, Floats, Leg, Term, Timing, When
 from kernels.lane_access import load
 from kernels.lanes import WIDTH, Lanes
 from kernels.record_types import Records, record_type
@@ -112,9 +112,9 @@ class Pool:
         self._size, self._taken = size, rows
         self.blocks = -(-(size if rows is None else len(rows)) // WIDTH)
         self._length = 0
-        self._entries: dict[object, tuple[int, Column]] = {}
+        self._entries: dict[object, tuple[int, AnyColumn]] = {}
 
-    def add(self, values: Column) -> int:
+    def add(self, values: AnyColumn) -> int:
         """The reference by which `column` finds them."""
         varies = isinstance(values, np.ndarray) and values.ndim > 0
         key = ("array", id(values)) if varies else float(values)
@@ -128,7 +128,7 @@ class Pool:
         flat = pool.reshape(-1)
         for reference, values in self._entries.values():
             lanes = flat[(reference >> 1) * WIDTH :][: self.blocks * WIDTH]
-            if not reference & 1:
+            if not isinstance(values, np.ndarray) or not reference & 1:
                 lanes[:WIDTH] = values
             elif self._taken is None:
                 lanes[: self._size] = values

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kernels.compilation import kernel, read_only
-from kernels.inputs import Cohort, Column, Floats, Leg
+from kernels.inputs import AnyColumn, Cohort, Floats, Leg, SameKind
 from kernels.ordering import Places
 
 _FEWEST = 1024  # below so many policies, the search costs more than it saves
@@ -28,8 +28,10 @@ class Distinct(NamedTuple):
     examples: Places | None = None  # a policy of each kind; None if all are kept
     kinds: Places | None = None  # by policy
 
-    def of_examples(self, column: Column) -> Column:
-        return column if self.examples is None or not np.ndim(column) else column.take(self.examples)
+    def of_examples(self, column: SameKind) -> SameKind:
+        if self.examples is None or not np.ndim(column):
+            return column
+        return cast(SameKind, np.take(column, self.examples))
 
     def for_all(self, values: Floats) -> Floats:
         return values if self.kinds is None else values.take(self.kinds, axis=-1, mode="clip")
@@ -39,11 +41,11 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     """Equal inputs give equal figures bit for bit, so this changes only the time that they take."""
     if cohort.size < _FEWEST or cohort.chances is not None:
         return Distinct(cohort, legs)
-    columns: dict[int, Column] = {}
+    columns: dict[int, AnyColumn] = {}
     holders: list[Cohort | Leg] = [cohort, *legs]
     for each in holders:
         each.map_columns(lambda column: columns.setdefault(id(column), column))
-    arrays = {key: column for key, column in columns.items() if np.ndim(column)}
+    arrays = {key: np.asarray(column) for key, column in columns.items() if np.ndim(column)}
     found = kinds_of(list(arrays.values()), cohort.size)
     if found is None:
         return Distinct(cohort, legs)

@@ -10,7 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from kernels import extended_term, recursion, yearly
-from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Leg, Steps, Stress, Timing, When, signed_sum
+from kernels.inputs import (
+    UNSTRESSED,
+    Cohort,
+    Column,
+    Flags,
+    Floats,
+    Leg,
+    Steps,
+    Stress,
+    Timing,
+    Truths,
+    When,
+    signed_sum,
+)
 from kernels.projection import Discount, Lapses, Payment, Projection
 from kernels.projection.arrangement import last_payments
 from kernels.projection.chain import Chain
@@ -18,7 +31,7 @@ from kernels.projection.clock import INSTANT
 from kernels.repeats import distinct
 
 
-def can_recurse(cohort: Cohort, legs: Sequence[Leg]) -> Column:
+def can_recurse(cohort: Cohort, legs: Sequence[Leg]) -> Flags:
     if cohort.constant_force or cohort.events or cohort.chances is not None:
         return np.False_
     for leg in legs:
@@ -132,7 +145,7 @@ def chances_at(
 
 
 def _project(
-    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress, wanted: Column
+    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress, wanted: Truths
 ) -> Floats:
     """By shift in interest, leg and policy."""
     kinds = distinct(cohort, legs)
@@ -161,7 +174,7 @@ def _from_issue(leg: Leg) -> list[Leg]:
     return [leg]
 
 
-def _year_by_year(cohort: Cohort, legs: Sequence[Leg], years: int, wanted: Column) -> Floats:
+def _year_by_year(cohort: Cohort, legs: Sequence[Leg], years: int, wanted: Truths) -> Floats:
     """Project each policy year from each state, and then go back through the years:
 
     V(s, k) = the payments of year k from s + the sum over t of P(s to t in year k) V(t, k + 1)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inputs import MAX_YEARS, Cohort, Column, Leg, Steps, When, truth_table
+from kernels.inputs import MAX_YEARS, Codes, Cohort, Column, Leg, Steps, Truths, When, truth_table
 from kernels.lanes import WIDTH
 from kernels.ordering import order_by
 from kernels.projection.chain import Chain
@@ -48,7 +48,7 @@ def last_payments(cohort: Cohort, legs: Sequence[Leg]) -> Column:
     return functools.reduce(np.maximum, ends)
 
 
-def needs_months(cohort: Cohort, leg: Leg) -> Column:
+def needs_months(cohort: Cohort, leg: Leg) -> Truths:
     """Whether a leg keeps a policy from being projected in whole years."""
     when, frequency, _ = leg.timing
     integrates = when in (When.CONTINUOUSLY, When.MOMENT_OF_DEATH) or leg.on is not None
@@ -62,17 +62,17 @@ def needs_months(cohort: Cohort, leg: Leg) -> Column:
     return monthly and np.maximum(leg.start, cohort.duration) < leg.stop
 
 
-def lapses_need_months(cohort: Cohort, lapses: Lapses) -> Column:
+def lapses_need_months(cohort: Cohort, lapses: Lapses) -> Truths:
     within_years = lapses.interval < 12
     if not np.any(within_years) or not lapses.windows:
         return False
     return within_years & (functools.reduce(np.maximum, [w.stop for w in lapses.windows]) > cohort.duration)
 
 
-def arrange(cohort: Cohort, end: Column, by_month: Column, wanted: Column) -> Arrangement:
+def arrange(cohort: Cohort, end: Column, by_month: Truths, wanted: Truths) -> Arrangement:
     """The policies of a block go by the same step, and are valued in the same month of their policy year."""
     size, duration = cohort.size, cohort.duration
-    kind: Column = _YEARLY
+    kind: Codes = _YEARLY
     if np.any(by_month):
         month = np.floor(duration * 12 + INSTANT).astype(np.int32) % 12
         kind = month if np.all(by_month) else np.where(by_month, month, _YEARLY)

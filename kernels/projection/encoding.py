@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.compilation import read_only
-from kernels.inputs import Cohort, Column, Dependence, Floats, Leg, When
+from kernels.inputs import AnyColumn, Cohort, Column, Dependence, Floats, Leg, When
 from kernels.packing import Pool, lane_array
 from kernels.projection import records
 from kernels.projection.chain import Chain
@@ -89,7 +89,7 @@ def pack_discounts(discounts: Sequence[Discount], policies: NDArray[np.intp], mo
 def _in_lanes(columns: Sequence[Column], policies: NDArray[np.intp]) -> Floats:
     packed = lane_array(len(columns), len(policies) // lane_array().size)
     for lanes, column in zip(packed, columns, strict=True):
-        lanes.reshape(-1)[:] = column.take(policies) if np.ndim(column) else column
+        lanes.reshape(-1)[:] = np.take(column, policies) if np.ndim(column) else column
     return packed
 
 
@@ -109,7 +109,7 @@ def _changing_part(curve: Floats) -> int:
     return int(np.flatnonzero(np.diff(curve)).max(initial=-1)) + 2
 
 
-def _references(pool: Pool, columns: Mapping[str, Column]) -> dict[str, int]:
+def _references(pool: Pool, columns: Mapping[str, AnyColumn]) -> dict[str, int]:
     return {name: pool.add(values) for name, values in columns.items()}
 
 
@@ -164,6 +164,6 @@ def _leg(pool: Pool, cohort: Cohort, leg: Leg, table_starts: Mapping[int, int]) 
             "table_last_year": table.last_year,
         }
     if premiums := leg.at_least:
-        columns |= {"each_premium": premiums.each, "premium_count": premiums.count}
+        columns |= {"each_premium": premiums.each, "premium_count": premiums.instalments}
         fields["premium_months"] = 12 // premiums.frequency
     return _references(pool, columns) | fields

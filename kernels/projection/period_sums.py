@@ -18,7 +18,7 @@ _PART = 2.0**_PART_BITS
 _MOST_ADDED = 1 << 20
 _MOST_PARTS = 22  # beyond any amount that a row can have
 
-Integers = NDArray[np.int64]
+_Whole = NDArray[np.int64]
 
 
 class PeriodSums:
@@ -86,7 +86,7 @@ class PeriodSums:
         self._added[:] = 1
 
 
-def _aligned_zeros(shape: tuple[int, ...]) -> Integers:
+def _aligned_zeros(shape: tuple[int, ...]) -> _Whole:
     size = int(np.prod(shape))
     buffer = np.zeros(size + 8, np.int64)
     skip = -buffer.__array_interface__["data"][0] % 64 // 8
@@ -101,7 +101,7 @@ def add_exactly(
     weights: Floats,
     groups: NDArray[np.int32],
     lane_numbers: Floats,
-    sums: Integers,
+    sums: _Whole,
 ) -> bool:
     """Add each lane's weighted periods to sums[part, group]; or return False if they need more parts.
 
@@ -138,7 +138,7 @@ def add_exactly(
 
 
 @kernel
-def _merge(parts: Integers, groups: NDArray[np.int32], into: Integers) -> None:
+def _merge(parts: _Whole, groups: NDArray[np.int32], into: _Whole) -> None:
     for part in range(len(parts)):
         for group in range(len(groups)):
             source, target = parts[part, group], into[part, groups[group]]
@@ -147,7 +147,7 @@ def _merge(parts: Integers, groups: NDArray[np.int32], into: Integers) -> None:
 
 
 @inline_step
-def _total(parts: Integers, group: int, period: int) -> float:
+def _total(parts: _Whole, group: int, period: int) -> float:
     """Carried first, so that equal sums have equal parts however they were reached."""
     total, unit, carried = 0.0, QUANTUM, 0
     for part in range(len(parts)):
@@ -159,7 +159,7 @@ def _total(parts: Integers, group: int, period: int) -> float:
 
 
 @kernel
-def _count_periods(parts: Integers, out: Integers) -> None:
+def _count_periods(parts: _Whole, out: _Whole) -> None:
     for group in range(len(out)):
         periods = parts.shape[2]
         while periods and _total(parts, group, periods - 1) == 0:
@@ -168,7 +168,7 @@ def _count_periods(parts: Integers, out: Integers) -> None:
 
 
 @kernel
-def _write_totals(parts: Integers, groups: NDArray[np.int32], periods: Integers, out: Floats) -> None:
+def _write_totals(parts: _Whole, groups: NDArray[np.int32], periods: _Whole, out: Floats) -> None:
     row = 0
     for number in range(len(groups)):
         for period in range(periods[number]):

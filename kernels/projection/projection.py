@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.compilation import read_only
-from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Stress, When, truth_table
+from kernels.inputs import UNSTRESSED, Cohort, Column, Floats, Stress, Truths, When, truth_table
 from kernels.lanes import WIDTH
 from kernels.packing import LANE_NUMBERS, Pool, lane_array
 from kernels.projection import woolhouse
@@ -54,13 +54,13 @@ class Projection:
         items: int,
         *,
         lapses: Lapses | None = None,
-        wanted: Column = True,
+        wanted: Truths = True,
         period_months: int | None = None,
         by_policy_year: bool = False,
-        by_month: Column = False,
+        by_month: Truths = False,
         watched: Column | None = None,
         restarts: bool = False,
-        approximates: Column = True,
+        approximates: Truths = True,
     ) -> None:
         self._cohort, self._items, self._period_months = cohort, items, period_months
         self._lapses, self._watches, self._by_policy_year = lapses, watched is not None, by_policy_year
@@ -177,7 +177,7 @@ class Projection:
             return read_only(np.zeros((0, WIDTH), np.int32)), lane_array(0)
         target.sums.expect(np.bincount(target.groups), self.periods)
         weights = lane_array(order.blocks)
-        each = target.weights.take(order.policies) if np.ndim(target.weights) else target.weights
+        each = np.take(target.weights, order.policies) if np.ndim(target.weights) else target.weights
         weights.reshape(-1)[:] = np.where(order.is_spare, 0.0, each)
         return read_only(target.groups.take(order.policies).reshape(-1, WIDTH)), weights
 
@@ -215,7 +215,11 @@ def _entry(payment: Payment, places: dict[int, int], cohort: Cohort) -> Entry:
     )
 
 
-def _any_of(reasons: Sequence[Column]) -> Column:
+def _any_of(reasons: Sequence[Truths]) -> Truths:
     if any(reason for reason in reasons if not np.ndim(reason)):
         return True
-    return functools.reduce(np.logical_or, [reason for reason in reasons if np.ndim(reason)], False)
+    found: Truths = False
+    for reason in reasons:
+        if np.ndim(reason):
+            found = np.logical_or(found, reason)
+    return found

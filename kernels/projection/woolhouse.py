@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Leg, Steps, Timing, When
+from kernels.inputs import Cohort, Column, Leg, Steps, Timing, Truths, When
 from kernels.projection.payments import Payment
 
 
-def weighted(payment: Payment, cohort: Cohort, applies: Column) -> Iterator[Payment]:
+def weighted(payment: Payment, cohort: Cohort, applies: Truths) -> Iterator[Payment]:
     """The payment's present value under Woolhouse, and its plain cash flows on their real dates.
 
     A year of m instalments in advance is (m + 1) / 2m at its start and the rest at its end; the reverse in

@@ -20,7 +20,7 @@ from portfolios.columns.formula_uses import Use, column_uses
 from portfolios.columns.formula_values import Cells, Outcome, as_text, compute, emptied
 from portfolios.errors import first_line
 
-__all__ = ["Cells", "Formula", "FormulaError", "Outcome", "Use", "parse_formula"]
+__all__ = ["Cells", "FormulaError", "Outcome", "RowFormula", "Use", "parse_formula"]
 
 OUR_USES: dict[str, Use] = {
     **dict.fromkeys(schema.NUMBERS, "number"),
@@ -40,7 +40,7 @@ _AS_NUMBERS = {
 
 
 @dataclass(frozen=True)
-class Formula:
+class RowFormula:
     """Names are in lower snake case, however the text spells them. Make one with `parse_formula`."""
 
     text: str
@@ -110,10 +110,10 @@ class Formula:
         return Cells(values, cells.unreadable, written)
 
 
-def parse_formula(text: str) -> Formula:
+def parse_formula(text: str) -> RowFormula:
     """Raises FormulaError for bad SQL, and for anything that looks beyond one row."""
     _steps(text)
-    return Formula(text)
+    return RowFormula(text)
 
 
 _steps = functools.lru_cache(maxsize=1024)(parse_steps)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from portfolios.columns import schema
-from portfolios.columns.formulas import Formula, FormulaError, parse_formula
+from portfolios.columns.formulas import FormulaError, RowFormula, parse_formula
 from portfolios.columns.layout_formulas import WHERE, LayoutFormulas
 from portfolios.columns.units import SCALES
 from portfolios.errors import ValuationError, raise_all, suggestion
@@ -26,7 +26,7 @@ class Rule:
     heading: str | None = None
     value: Value | None = None
     row_number: bool = False
-    formula: Formula | None = None
+    formula: RowFormula | None = None
     codes: Mapping[str, Value] = field(default_factory=dict)
     otherwise: Value | None = None
     blank: tuple[Value, ...] = ()
@@ -195,7 +195,7 @@ def _checked(
     return sound
 
 
-def _formula(text: str | None, where: str, faults: list[str]) -> Formula | None:
+def _formula(text: str | None, where: str, faults: list[str]) -> RowFormula | None:
     try:
         return None if text is None else parse_formula(text)
     except FormulaError as error:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from portfolios.columns import schema
 from portfolios.columns.formula_uses import stronger
-from portfolios.columns.formulas import Formula, Use
+from portfolios.columns.formulas import RowFormula, Use
 from portfolios.errors import ValuationError
 
 WHERE = "(where)"  # the name under which the condition is computed; no column can have it
@@ -16,10 +16,10 @@ WHERE = "(where)"  # the name under which the condition is computed; no column c
 class LayoutFormulas:
     """Each comes after those whose results it uses. In its own formula, a name is the file's column."""
 
-    by_name: Mapping[str, Formula] = field(default_factory=dict)
+    by_name: Mapping[str, RowFormula] = field(default_factory=dict)
 
     @classmethod
-    def in_order(cls, formulas: Mapping[str, Formula]) -> "LayoutFormulas":
+    def in_order(cls, formulas: Mapping[str, RowFormula]) -> "LayoutFormulas":
         needs = {name: _needs(name, formulas) for name in formulas}
         try:
             return cls({name: formulas[name] for name in graphlib.TopologicalSorter(needs).static_order()})
@@ -58,7 +58,7 @@ def label(name: str) -> str:
     return "where" if name == WHERE else f"the formula of {name}"
 
 
-def _needs(name: str, formulas: Mapping[str, Formula]) -> list[str]:
+def _needs(name: str, formulas: Mapping[str, RowFormula]) -> list[str]:
     """The other formulas whose results one uses, also through the columns that stand in for others."""
     used = formulas[name].columns
     behind = [source for column in used if column not in formulas for source in schema.sources_of(column)]

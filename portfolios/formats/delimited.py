@@ -15,7 +15,7 @@ from portfolios.columns.layout import Layout
 from portfolios.errors import ValuationError
 from portfolios.formats import prophet
 from portfolios.formats.grid import SEARCHED_ROWS, Grid, Opener, find_header, headings_at, title_warnings
-from portfolios.formats.records import MAX_LINE, Lines, Shape, read_blocks, split_line
+from portfolios.formats.records import MAX_LINE, Lines, RecordShape, read_blocks, split_line
 
 Result = TypeVar("Result")
 
@@ -125,7 +125,7 @@ def _delimited(lines: Lines, top: list[str], known: Collection[str], layout: Lay
             raise ValuationError(f"{path}, line {header.row + 1}: a quote is not closed")
         headings = [cell.strip() for cell in split_line(wrapped, delimiter)]
     width = _row_width(headings, [row for row in rows[header.row + 1 :] if any(row)])
-    shape = Shape(delimiter, headings, width, pad=layout.short_rows == "pad")
+    shape = RecordShape(delimiter, headings, width, pad=layout.short_rows == "pad")
     return Grid(
         headings,
         lambda wanted: read_blocks(lines, shape, wanted),

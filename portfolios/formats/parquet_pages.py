@@ -18,7 +18,7 @@ ONE_READ = 1 << 15  # bytes, in which most footers fit
 Struct = dict[int, Any]  # fields by their numbers in the Parquet specification
 
 _FILE_COLUMNS, _FILE_ROWS, _FILE_ROW_GROUPS = 2, 3, 4
-_GROUP_CHUNKS, _GROUP_ROWS = 1, 3
+_GROUP_CHUNKS, _MOST_ROWS = 1, 3
 _CHUNK_DETAILS = 3
 _CHUNK_PATH, _CHUNK_BYTES, _CHUNK_FIRST_PAGE, _CHUNK_DICTIONARY = 3, 7, 9, 11
 _PAGE_BYTES, _PAGE_CHECKSUM = 3, 4
@@ -92,7 +92,7 @@ class Footer:
     def row_groups(self) -> tuple[int, ...]:
         """Their lengths."""
         try:
-            return tuple(int(group[_GROUP_ROWS]) for group in self._groups())
+            return tuple(int(group[_MOST_ROWS]) for group in self._groups())
         except _MALFORMED:
             return ()
 

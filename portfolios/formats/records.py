@@ -16,7 +16,7 @@ MAX_LINE = 100_000  # characters
 BLOCK_CHARACTERS = 1 << 23
 
 
-class Shape(NamedTuple):
+class RecordShape(NamedTuple):
     delimiter: str
     headings: list[str]
     width: int  # cells in a sound row
@@ -73,7 +73,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != " "), [])
 
 
-def read_blocks(lines: Lines, shape: Shape, wanted: Collection[str]) -> Iterator[pl.DataFrame]:
+def read_blocks(lines: Lines, shape: RecordShape, wanted: Collection[str]) -> Iterator[pl.DataFrame]:
     columns = [
         pl.nth(place).alias(heading) for place, heading in enumerate(shape.headings) if heading in wanted
     ]
@@ -89,7 +89,7 @@ def _without_empty_lines(text: str) -> str:
     return (re.sub("\n\n+", "\n", text) if "\n\n" in text else text).lstrip("\n")
 
 
-def _regular_block(text: str, shape: Shape) -> pl.DataFrame | None:
+def _regular_block(text: str, shape: RecordShape) -> pl.DataFrame | None:
     """The cells, if each line has the right number and quotes only whole cells.
 
     Polars is fast, but it fills a short row without a word and guesses at stray quotes.
@@ -120,12 +120,12 @@ def _regular_block(text: str, shape: Shape) -> pl.DataFrame | None:
     return cells.with_columns(pl.lit(None, pl.String).alias(RAGGED))
 
 
-def _all_as_wide(text: str, shape: Shape) -> bool:
+def _all_as_wide(text: str, shape: RecordShape) -> bool:
     counts = pl.read_lines(text.encode()).to_series().str.count_matches(shape.delimiter, literal=True)
     return (counts == shape.width - 1).all()
 
 
-def _irregular_block(text: str, lines: Lines, shape: Shape) -> pl.DataFrame:
+def _irregular_block(text: str, lines: Lines, shape: RecordShape) -> pl.DataFrame:
     width, last_line = shape.width, lines.number
     block, taken = io.StringIO(text), list[str]()
     number = last_line - text.count("\n")
@@ -164,5 +164,5 @@ def _irregular_block(text: str, lines: Lines, shape: Shape) -> pl.DataFrame:
     return frame.with_columns(pl.exclude(RAGGED).str.replace(r'^="([^"]*)"$', "$1"))
 
 
-def _holds_a_row(cell: str, shape: Shape) -> bool:
+def _holds_a_row(cell: str, shape: RecordShape) -> bool:
     return "\n" in cell and cell.count(shape.delimiter) >= shape.width - 1

@@ -8,7 +8,7 @@ import polars as pl
 from portfolios.cells.columns import Kind, Reading, is_text, parse_column
 from portfolios.columns import schema, vocabulary
 from portfolios.columns.formula_values import as_date, as_flag, as_number, as_text
-from portfolios.columns.formulas import Cells, Formula, FormulaError
+from portfolios.columns.formulas import Cells, FormulaError, RowFormula
 from portfolios.columns.layout import Rule
 from portfolios.columns.layout_formulas import WHERE, label
 from portfolios.errors import first_line, raise_all
@@ -81,7 +81,7 @@ def _input(name: str, user: str, known: Mapping[str, Column], computing: Computi
 
 
 def _result(
-    name: str, formula: Formula, inputs: Mapping[str, Column], kind: Kind | None, rows: int
+    name: str, formula: RowFormula, inputs: Mapping[str, Column], kind: Kind | None, rows: int
 ) -> Column:
     values, failed = formula.outcome({column: one.cells() for column, one in inputs.items()}, rows)
     faults = [fault._replace(rows=fault.rows & failed) for one in inputs.values() for fault in one.faults]

@@ -13,7 +13,7 @@ from portfolios.formats.grid import RAGGED, TYPED
 from portfolios.reading import standings
 from portfolios.reading.computing import Column, Fault, compute
 from portfolios.reading.kept import as_type
-from portfolios.reading.plan import Plan
+from portfolios.reading.plan import ReadingPlan
 from portfolios.reading.wanted import INPUT
 from portfolios.rows.batch import WHOLE_ROW, Batch
 from portfolios.rows.ids import reject_missing_ids
@@ -24,7 +24,7 @@ _UNDECIDED = "the layout's where meets an empty cell, so the row is left out"
 
 
 def conform(
-    frame: pl.DataFrame, plan: Plan, source: str, whole_files: WholeFiles, first_row: int = 0
+    frame: pl.DataFrame, plan: ReadingPlan, source: str, whole_files: WholeFiles, first_row: int = 0
 ) -> Batch:
     read = {name: _read(frame, name, plan) for name in plan.headings}
     written = {name.removeprefix(INPUT): column.written for name, column in read.items()}
@@ -72,7 +72,7 @@ def conform(
     return batch
 
 
-def _read(frame: pl.DataFrame, name: str, plan: Plan) -> Column:
+def _read(frame: pl.DataFrame, name: str, plan: ReadingPlan) -> Column:
     heading = plan.headings[name]
     written = frame[heading].alias(name)
     if name not in plan.readings:
@@ -83,7 +83,7 @@ def _read(frame: pl.DataFrame, name: str, plan: Plan) -> Column:
     return Column(values, faults, written)
 
 
-def _kept(values: Mapping[str, pl.Series], plan: Plan, source: str) -> pl.DataFrame:
+def _kept(values: Mapping[str, pl.Series], plan: ReadingPlan, source: str) -> pl.DataFrame:
     rows = len(values["policy_id"])
     return pl.DataFrame(
         {
@@ -95,7 +95,7 @@ def _kept(values: Mapping[str, pl.Series], plan: Plan, source: str) -> pl.DataFr
     )
 
 
-def _settle_names(values: dict[str, pl.Series], plan: Plan) -> int:
+def _settle_names(values: dict[str, pl.Series], plan: ReadingPlan) -> int:
     """Drop or move what stands under one of our names with another meaning. Returns the rows moved."""
     for name in plan.foreign - {"standing"}:
         values.pop(name, None)
@@ -110,7 +110,7 @@ def _settle_names(values: dict[str, pl.Series], plan: Plan) -> int:
     return moved
 
 
-def lettered_words(blocks: Iterable[tuple[Plan, pl.DataFrame]]) -> WordsByColumn:
+def lettered_words(blocks: Iterable[tuple[ReadingPlan, pl.DataFrame]]) -> WordsByColumn:
     """The words that the columns of sex and survival hold once the layout's codes are replaced."""
     words: dict[str, frozenset[str]] = {}
     for plan, frame in blocks:

@@ -24,7 +24,7 @@ from portfolios.reading.parquet_rows import (
     open_parquet,
     read_together,
 )
-from portfolios.reading.plan import Plan
+from portfolios.reading.plan import ReadingPlan
 from portfolios.reading.planning import mixed_column_warnings, plan_reading, share_types, with_steady_types
 from portfolios.reading.wanted import Wanted
 from portfolios.storage.partitions import Partition
@@ -42,7 +42,7 @@ class PortfolioFile:
 
     path: str
     rows: ParquetRows
-    plan: Plan
+    plan: ReadingPlan
     headings: Sequence[str]  # all that it has
     warnings: Sequence[str]
 
@@ -102,7 +102,7 @@ def _is_column(folder: Partition) -> bool:
 
 
 def _folder_warnings(
-    name: str, folders: Sequence[Partition], headings: Collection[str], plan: Plan
+    name: str, folders: Sequence[Partition], headings: Collection[str], plan: ReadingPlan
 ) -> list[str]:
     warnings = []
     for folder in _lacked([folder for folder in folders if not folder.certain], headings):
@@ -133,11 +133,11 @@ def _parquet_files(
     for rows in alike:
         rows.verify(used)
 
-    def planned(rows: ParquetRows, blocks: Blocks) -> Plan:
+    def planned(rows: ParquetRows, blocks: Blocks) -> ReadingPlan:
         with carrying(matched.warnings):
             return plan_reading(matched, rows.types, wanted, rows.name, blocks)
 
-    def opened(rows: ParquetRows, plan: Plan) -> PortfolioFile:
+    def opened(rows: ParquetRows, plan: ReadingPlan) -> PortfolioFile:
         warnings = [
             rows.name + warning.removeprefix(first.name) if warning.startswith(f"{first.name}:") else warning
             for warning in plan.warnings

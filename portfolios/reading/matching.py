@@ -8,13 +8,13 @@ from portfolios.columns.layout_formulas import label
 from portfolios.errors import ValuationError, listed, raise_all
 from portfolios.formats.grid import letters
 from portfolios.reading import standings
-from portfolios.reading.plan import ROW_NUMBER, Computing, Plan
+from portfolios.reading.plan import ROW_NUMBER, Computing, ReadingPlan
 from portfolios.reading.wanted import CONSTANT, INPUT, Wanted
 
 _LIFE_COLUMN = re.compile(r"(age|sex|rating|alive|birth_date)_(\d+)")
 
 
-def match_columns(found: Sequence[str], wanted: Wanted, source: str) -> Plan:
+def match_columns(found: Sequence[str], wanted: Wanted, source: str) -> ReadingPlan:
     """The heading of each of our columns. One that the layout maps no longer goes by its own name."""
     computed = {name: wanted.kind(name) for name in wanted.formulas.by_name if name in wanted.names}
     read = [name for name in wanted.names if name not in computed] + list(wanted.inputs)
@@ -51,7 +51,7 @@ def match_columns(found: Sequence[str], wanted: Wanted, source: str) -> Plan:
         headings |= standings.suspects(unused)
     unused = [heading for heading in unused if schema.column_name(heading) not in (*headings, *computed)]
     warnings = schema.misspelling_warnings([*headings, *computed], unused, source)
-    return Plan(
+    return ReadingPlan(
         headings, {}, tuple(warnings), computing=Computing(wanted.formulas, computed, wanted.age_rule)
     )
 

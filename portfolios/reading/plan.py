@@ -23,7 +23,7 @@ class Computing:
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
     headings: Mapping[str, str]  # the file's heading for each of our names
     types: Mapping[str, pl.DataType]  # of the columns that reach the output, the same for all files
     warnings: tuple[str, ...] = ()
@@ -36,11 +36,11 @@ class Plan:
     def has(self, name: str) -> bool:
         return name in self.headings or name in self.computing.kinds
 
-    def only(self, name: str) -> "Plan":
+    def only(self, name: str) -> "ReadingPlan":
         """A plan for one column, in the same rows. It reads the others only if formulas may need them."""
         if name in self.computing.kinds or WHERE in self.computing.formulas.by_name:
             return replace(self, types={name: self.types[name]})
-        return Plan({name: self.headings[name]}, {name: self.types[name]}, readings=self.readings)
+        return ReadingPlan({name: self.headings[name]}, {name: self.types[name]}, readings=self.readings)
 
     @property
     def lettered(self) -> dict[str, str]:

@@ -17,7 +17,7 @@ from portfolios.formats.grid import TYPED
 from portfolios.reading import standings
 from portfolios.reading.computing import Column, compute
 from portfolios.reading.kept import warehouse_type
-from portfolios.reading.plan import Plan
+from portfolios.reading.plan import ReadingPlan
 from portfolios.reading.wanted import INPUT, Wanted
 from portfolios.rows.ids import id_type
 
@@ -27,7 +27,7 @@ _DATE_LIKE = r"^\s*[0-9]{1,4}[-/. ]([0-9]{1,2}|[A-Za-z]{3,9})[-/. ][0-9]{1,4}\b"
 
 
 def plan_reading(
-    plan: Plan,
+    plan: ReadingPlan,
     types: Types,
     wanted: Wanted,
     source: str,
@@ -35,7 +35,7 @@ def plan_reading(
     *,
     comma_delimited: bool = False,
     from_1904: bool = False,
-) -> Plan:
+) -> ReadingPlan:
     """The plan with a reading for each column that needs one. Only text costs a whole pass over `blocks`."""
     plan = _heed_contents(plan, types, wanted, source, blocks)
     readings, unsettled, results, faults = {}, {}, {}, []
@@ -80,7 +80,9 @@ def plan_reading(
     )
 
 
-def _heed_contents(plan: Plan, types: Types, wanted: Wanted, source: str, blocks: Blocks) -> Plan:
+def _heed_contents(
+    plan: ReadingPlan, types: Types, wanted: Wanted, source: str, blocks: Blocks
+) -> ReadingPlan:
     """Look into the columns whose names alone may mislead."""
     headings = {name: one for name, one in plan.headings.items() if not name.startswith(standings.SUSPECT)}
     suspects = [heading for name, heading in plan.headings.items() if name not in headings]
@@ -137,7 +139,7 @@ def _kind(name: str, heading: str, dtype: pl.DataType, wanted: Wanted, blocks: B
     return "other" if dtype == pl.Boolean else kind
 
 
-def _computed_types(plan: Plan, stored: Types, parsed: Types, source: str) -> dict[str, pl.DataType]:
+def _computed_types(plan: ReadingPlan, stored: Types, parsed: Types, source: str) -> dict[str, pl.DataType]:
     """The formulas are tried on no rows, so that a fault in one stops the run before it starts."""
     if not plan.computing.formulas.by_name:
         return {}
@@ -168,7 +170,7 @@ def _result_type(kind: Kind, dtype: pl.DataType, rule: Rule) -> pl.DataType:
     return pl.Date() if kind == "date" and dtype != pl.Null else dtype
 
 
-def with_steady_types(plan: Plan, stored: Types) -> Plan:
+def with_steady_types(plan: ReadingPlan, stored: Types) -> ReadingPlan:
     """A sheet has no integers of its own: its numbers may be whole tonight, and have fractions tomorrow."""
     types = dict(plan.types)
     for name, heading in plan.headings.items():
@@ -178,7 +180,7 @@ def with_steady_types(plan: Plan, stored: Types) -> Plan:
     return replace(plan, types=types)
 
 
-def mixed_column_warnings(plan: Plan, stored: Types, wanted: Wanted, source: str) -> list[str]:
+def mixed_column_warnings(plan: ReadingPlan, stored: Types, wanted: Wanted, source: str) -> list[str]:
     """Only the user knows whether a sheet's column holds codes, or amounts with a slip among them."""
     return [
         f"{source}: the column '{heading}' has words among its numbers, so it is kept as text;"
@@ -189,7 +191,7 @@ def mixed_column_warnings(plan: Plan, stored: Types, wanted: Wanted, source: str
     ]
 
 
-def share_types(plans: Sequence[Plan], wanted: Wanted, headings: Collection[str]) -> list[Plan]:
+def share_types(plans: Sequence[ReadingPlan], wanted: Wanted, headings: Collection[str]) -> list[ReadingPlan]:
     """Give the id and each kept column one type in all files. `headings` are all that the files have."""
     ids = [plan.types["policy_id"] for plan in plans if plan.types["policy_id"] != pl.Null]
     shared = {"policy_id": id_type(ids)}

@@ -6,17 +6,18 @@ from typing import Any, Generic, TypeAlias, TypeVar, cast
 
 import numpy as np
 import polars as pl
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from portfolios.columns import schema, vocabulary
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from portfolios.rows.batch import Batch
 
 Meaning = TypeVar("Meaning")
+Cell = TypeVar("Cell", bound=np.generic)
 # Each is an array with a value for each row, or one NumPy value for all rows.
-Numbers: TypeAlias = Any
-Flags: TypeAlias = Any
-Codes: TypeAlias = Any
+Numbers: TypeAlias = NDArray[np.floating] | np.float64
+Flags: TypeAlias = NDArray[np.bool_] | np.bool_
+Codes: TypeAlias = NDArray[np.integer] | np.integer
 
 _FEW_WORDS = 256
 _MONTH_SLACK = 0.001  # of a month, so that 2.5833 years are 31 months
@@ -32,10 +33,10 @@ _FIRST_DAY, _LAST_DAY = (
 class Words(Generic[Meaning]):
     """A column of few distinct values. The last meaning is that of a null; an absent column has one code."""
 
-    codes: Codes
+    codes: Codes | Flags
     meanings: list[Meaning | None]
 
-    def map(self, function: Callable[[Meaning | None], object], dtype: DTypeLike) -> Any:
+    def map(self, function: Callable[[Meaning | None], object], dtype: type[Cell]) -> NDArray[Cell] | Cell:
         """function(meaning) for each row; a single value if that is the same for every meaning."""
         table = np.array([function(meaning) for meaning in self.meanings], dtype)
         return table[0] if (table == table[0]).all() else table.take(self.codes)
@@ -94,9 +95,9 @@ class Decoded:
             self._numbers[name] = self._decode(name)
         return self._numbers[name]
 
-    def number_or(self, name: str, default: Numbers) -> Numbers:
+    def number_or(self, name: str, default: float) -> Numbers:
         if not self.has(name):
-            return default
+            return np.float64(default)
         values = self.number(name)
         return values if self.is_full(name) else np.where(np.isnan(values), default, values)
 
@@ -106,7 +107,7 @@ class Decoded:
                 self._flags[name] = self._present[name].fill_null(default).to_numpy()
             else:
                 truths = self.words(name, vocabulary.truth)
-                self._flags[name] = truths.map(lambda truth: default if truth is None else truth, bool)
+                self._flags[name] = truths.map(lambda truth: default if truth is None else truth, np.bool_)
         return self._flags[name]
 
     def words(self, name: str, parse: Callable[[str], Meaning]) -> Words[Meaning]:
@@ -151,7 +152,9 @@ class Decoded:
                 faults.append(str(error))
         if any(faults):
             faulty = np.array([fault is not None for fault in faults]).take(codes)
-            self.batch.reject_cells(faulty, name, pl.Series(faults, dtype=pl.String).gather(codes[faulty]))
+            self.batch.reject_cells(
+                faulty, name, pl.Series(faults, dtype=pl.String).gather(np.asarray(codes)[faulty])
+            )
         return _merged(codes, meanings) if len(meanings) > _FEW_WORDS else Words(codes, meanings)
 
     def _number(self, series: pl.Series) -> Numbers:
@@ -183,7 +186,7 @@ class Decoded:
             values = np.clip(values, low, high)  # keeps later arithmetic on rejected rows harmless
         return values
 
-    def _to_whole_months(self, years: Numbers, name: str) -> Numbers:
+    def _to_whole_months(self, years: NDArray[np.floating], name: str) -> NDArray[np.floating]:
         with np.errstate(over="ignore", invalid="ignore"):  # an infinity is rejected for what it is
             months = np.rint(years * 12)
             uneven = np.abs(years * 12 - months) > _MONTH_SLACK
@@ -201,7 +204,7 @@ class Decoded:
 
 
 def _merged(codes: Codes, meanings: list[Meaning | None]) -> Words[Meaning]:
-    """One code for each meaning, so that a column of names mapped by mistake makes no group for each name."""
+    """One code for each meaning, so that a column of names mapped by mistake stays cheap."""
     distinct: list[Meaning | None] = []
     places: dict[object, int] = {}
     new_codes = []

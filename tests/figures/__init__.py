@@ -1,7 +1,7 @@
 """Figures that are known beforehand, each with its basis, its policy and its source.
 
 A source of "computed" is a direct summation of the definitions. The Society of Actuaries' figures are from
-third parties' transcriptions of its questions. The tables beside them are invented.
+third parties' transcriptions of its questions. The tables in `tables` are invented.
 """
 
 import json

@@ -112,11 +112,11 @@ def _require_one(policy_id: str, rows: Sequence[str], among: str = "") -> None:
 
 def explanation_of(batch: Batch, request: Request) -> Explanation:
     """The batch has the policy's row alone."""
-    groups: list[Workings] = []
-    figures = value_batch(batch, request, groups.append)
+    found: list[Workings] = []
+    figures = value_batch(batch, request, found.append)
     if (rejects := batch.rejects()) is not None:
         raise ValuationError(describe_reject(rejects.row(0, named=True)))
-    valued, gross = groups[0].net, groups[0].gross
+    valued, gross = found[0].net, found[0].gross
     alive = state_name(int(one(lives.living(valued.people))))
     happenings = zip(valued.policies.contract.events, valued.cohort.events, strict=True)
     events = " ".join(happening.word for happening, event in happenings if not one(event.spared))

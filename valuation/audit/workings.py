@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Cohort, Column, Floats, Leg
+from kernels.inputs import AnyColumn, Cohort, Column, Floats, Integers, Leg
 from kernels.packing import horizon
 from kernels.projection import Discount, Payment, Projection
 from kernels.projection.clock import INSTANT
@@ -38,11 +38,11 @@ class NamedLeg(NamedTuple):
 class Figures(NamedTuple):
     """A column of the workings. NaN is an empty cell."""
 
-    by_month: Floats
-    by_year: Floats
+    by_month: Floats | Integers
+    by_year: Floats | Integers
 
 
-def one(column: Column) -> float:
+def one(column: AnyColumn) -> float:
     return float(np.ravel(column)[0])
 
 
@@ -89,7 +89,7 @@ def named_legs(valued: Valued) -> list[NamedLeg]:
     return [*named, NamedLeg(PREMIUM, valued.cover.premium, as_agreed, valued.premium_legs())]
 
 
-def _lives(valued: Valued, month: Column) -> Iterator[tuple[str, Figures]]:
+def _lives(valued: Valued, month: Integers) -> Iterator[tuple[str, Figures]]:
     cohort, contract, year = valued.cohort, valued.policies.contract, month // 12
     anything = always(contract.lives, contract.events)
     for number, (life, person) in enumerate(zip(cohort.lives, valued.people, strict=True), 1):
@@ -104,7 +104,7 @@ def _lives(valued: Valued, month: Column) -> Iterator[tuple[str, Figures]]:
         yield f"q_{happening.word}", _at_start(np.minimum(rate, 1.0))
 
 
-def _leg_figures(valued: Valued, leg: NamedLeg, month: Column) -> tuple[Figures, ...]:
+def _leg_figures(valued: Valued, leg: NamedLeg, month: Integers) -> tuple[Figures, ...]:
     """In the order of `leg_columns`."""
     cohort, issued, months, flow = valued.cohort, valued.cohort.at_issue(), len(month), leg.flow
     is_due = one(valued.state) == IN_FORCE and (leg.name != PREMIUM or bool(one(valued.cover.paying)))
@@ -138,7 +138,7 @@ def _amounts(valued: Valued, leg: NamedLeg, months: int) -> Figures:
     return Figures(amounts, years[np.arange(len(years)), np.argmax(years != 0, axis=1)])
 
 
-def _gross(gross: Gross, month: Column) -> Iterator[tuple[str, Figures]]:
+def _gross(gross: Gross, month: Integers) -> Iterator[tuple[str, Figures]]:
     valued, cohort, lapses = gross.valued, gross.cohort, gross.lapses
     payments, in_force = gross.payments(), len(ITEMS)
     for status, start, stop, gated in stretches_in_force(valued.cover):
@@ -194,7 +194,7 @@ def _from_issue(projection: Projection, discount: Discount, cohort: Cohort, mont
     return padded[..., max(-first, 0) :][..., :months]
 
 
-def _in_years(rates: Floats, first: Column, last_year: Column, year: Column) -> Floats:
+def _in_years(rates: Floats, first: Column, last_year: Column, year: Integers) -> Floats:
     found: Floats = rates[(first + np.minimum(year, last_year)).astype(int)]
     return found
 
@@ -203,7 +203,7 @@ def _if_ahead(figures: Floats, years_ahead: Floats) -> Floats:
     return np.where(years_ahead > -INSTANT / 12, figures, np.nan)
 
 
-def _at_start(by_month: Floats) -> Figures:
+def _at_start(by_month: Floats | Integers) -> Figures:
     return Figures(by_month, by_month[::12])
 
 

@@ -38,7 +38,7 @@ class EventRates:
     cause_of_death: bool
 
 
-class Dependence(msgspec.Struct, frozen=True):
+class DependenceKeys(msgspec.Struct, frozen=True):
     common_shock: Annotated[float, msgspec.Meta(ge=0, le=10)] = 0.0
     together: tuple[Factor, Factor] = (1.0, 1.0)
     widowed: tuple[Factor, Factor] = (1.0, 1.0)
@@ -77,7 +77,7 @@ class Assumptions:
     sensitivities: Mapping[str, gross.Shock]
     tables: Mapping[str, FactorTable]
     events: Mapping[str, EventRates]
-    dependence: Cases[Dependence] | None
+    dependence: Cases[DependenceKeys] | None
     warnings: tuple[str, ...] = ()  # about the basis and its files
 
     @functools.cached_property

@@ -11,7 +11,7 @@ import msgspec
 from portfolios.columns import schema
 from portfolios.errors import ValuationError, suggestion
 from valuation.basis import gross
-from valuation.basis.assumptions import Assumptions, Dependence, EventRates, Mortality, Nonforfeiture
+from valuation.basis.assumptions import Assumptions, DependenceKeys, EventRates, Mortality, Nonforfeiture
 from valuation.basis.cases import Assumption, Cases, read_cases
 from valuation.basis.doubts import gathered_doubts, warn
 from valuation.basis.factor_tables import read_factor_tables
@@ -199,8 +199,8 @@ def _read_event(data: Any, name: str, folder: Path) -> EventRates:
     return EventRates(mortality, causes[0])
 
 
-def _read_couple(data: Any, where: str) -> Dependence:
-    return read_section(Dependence, data, where)
+def _read_couple(data: Any, where: str) -> DependenceKeys:
+    return read_section(DependenceKeys, data, where)
 
 
 def _read_nonforfeiture(data: Any, products: Mapping[str, Product], folder: Path) -> Nonforfeiture | None:

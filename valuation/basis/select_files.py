@@ -23,7 +23,7 @@ from valuation.basis.series import (
     index_column,
     read_series,
 )
-from valuation.mortality.by_age import AgeMeaning, ByAge, Holds, Layout
+from valuation.mortality.by_age import AgeLayout, AgeMeaning, ByAge, Holds
 from valuation.mortality.select import select_table
 from valuation.mortality.table import Table
 
@@ -48,7 +48,7 @@ _ULTIMATE = Duration(None, is_ultimate=True)
 class Select(NamedTuple):
     durations: list[Duration]
     rates: list[ByAge]
-    told: Layout  # by the headings
+    told: AgeLayout  # by the headings
 
 
 def in_columns(
@@ -81,17 +81,17 @@ def in_columns(
     ]
     select_by = _meaning(ages) or next((one.ages_are for one in known if one.ages_are), None)
     if ultimate_ages:
-        return Select(known, rates, Layout(select_by or "issue_age", "attained_age"))
+        return Select(known, rates, AgeLayout(select_by or "issue_age", "attained_age"))
     return Select(
-        known, rates, Layout(select_by, next((one.ages_are for one in known if one.is_ultimate), None))
+        known, rates, AgeLayout(select_by, next((one.ages_are for one in known if one.is_ultimate), None))
     )
 
 
-def table_of(file: NumberTable, found: Select, holds: Holds | None, declared: Layout) -> Table:
-    for key, told, said in zip(Layout._fields, found.told, declared, strict=True):
+def table_of(file: NumberTable, found: Select, holds: Holds | None, declared: AgeLayout) -> Table:
+    for key, told, said in zip(AgeLayout._fields, found.told, declared, strict=True):
         if told and said and told != said:
             raise ValuationError(f"{file.name}: the heading '{told}' contradicts {key}")
-    layout = Layout(*(told or said for told, said in zip(found.told, declared, strict=True)))
+    layout = AgeLayout(*(told or said for told, said in zip(found.told, declared, strict=True)))
     pairs = list(zip(found.durations, found.rates, strict=True))
     select = {one.number: rates for one, rates in pairs if one.number is not None and not one.is_ultimate}
     ultimates = [(one.number, rates) for one, rates in pairs if one.is_ultimate]
@@ -149,7 +149,7 @@ def in_rows(file: NumberTable, column: Column, scale: Scale | None) -> Select | 
         own: Floats = np.where([cell == label for cell in cells], figures, np.nan)
         return read_series(file, ages, column, own).by_age
 
-    return Select(durations, list(map(rates_of, labels)), Layout(_meaning(ages)))
+    return Select(durations, list(map(rates_of, labels)), AgeLayout(_meaning(ages)))
 
 
 def _is_select(durations: Sequence[Duration | None]) -> bool:

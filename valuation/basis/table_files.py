@@ -26,7 +26,7 @@ from valuation.basis.column_choice import (
 from valuation.basis.doubts import warn
 from valuation.basis.figure_units import read_figures, scaled_figures, unit_of
 from valuation.basis.series import AGE_HEADINGS, Series, index_column, read_series
-from valuation.mortality.by_age import ByAge, Holds, Layout, falls_steadily, refuse_layout, ultimate_table
+from valuation.mortality.by_age import AgeLayout, ByAge, Holds, falls_steadily, refuse_layout, ultimate_table
 from valuation.mortality.table import Table
 
 OTHER_FUNCTIONS = ("dx", "ex", "mx", "mu", "mux", "nx", "cx", "expectancy", "expectation", "force")
@@ -45,7 +45,7 @@ class Wanted(NamedTuple):
     sex: str
     holds: Holds | None
     scale: Scale | None
-    layout: Layout
+    layout: AgeLayout
     of_deaths: bool
 
 

@@ -15,7 +15,7 @@ from valuation.basis.table_files import Wanted, file_table, is_xml
 from valuation.keys import read_section
 from valuation.mortality import plausibility
 from valuation.mortality.built_in import built_in_table
-from valuation.mortality.by_age import AgeMeaning, Holds, Layout
+from valuation.mortality.by_age import AgeLayout, AgeMeaning, Holds
 from valuation.mortality.laws import LAWS, law_table
 from valuation.mortality.table import Table
 
@@ -73,7 +73,7 @@ def _from_source(
     holds = keys.holds or (None if of_deaths else "rates")  # an event's rates may fall with age
     path = None if keys.file is None else folder / keys.file
     name = (keys.table or "").strip().lower()
-    layout = Layout(keys.select_by, keys.ultimate_by)
+    layout = AgeLayout(keys.select_by, keys.ultimate_by)
     if name.startswith("soa:") or (path and is_xml(path)):
         from valuation.mortality import xtbml, xtbml_tables  # a run that reads no XML does not pay for it
 

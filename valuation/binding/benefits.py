@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import MAX_YEARS, Column, Leg, PremiumsPaid, Steps, When
+from kernels.inputs import MAX_YEARS, Column, Leg, PremiumsPaid, Steps, Truths, When
 from portfolios.columns.schema import AMOUNTS, MAX_AMOUNT
 from valuation.binding import from_rows, standing, times
 from valuation.binding.flows import Flow
@@ -18,7 +18,7 @@ from valuation.contracts.legs import HIGHEST_RATE, LOWEST_RATE, SMALLEST_RATE, P
 from valuation.contracts.quantities import FromRow, Quantity, Time
 
 
-class Terms(NamedTuple):
+class BoundLeg(NamedTuple):
     """A product's leg on each policy. A rider that a policy goes without has no amount and no years."""
 
     amount: Column
@@ -28,7 +28,7 @@ class Terms(NamedTuple):
     rate: Column
 
 
-def terms_of(policies: Policies, leg: ProductLeg) -> Terms:
+def bind_leg(policies: Policies, leg: ProductLeg) -> BoundLeg:
     product = policies.contract.product
     has_it = has_rider(policies, leg) if leg in product.riders else np.True_
     if some(has_it):
@@ -37,7 +37,7 @@ def terms_of(policies: Policies, leg: ProductLeg) -> Terms:
     if leg.times != 1:
         amount = amount * _money(policies, leg.times, has_it)
     start, stop = (_time(policies, time, has_it, 0.0) for time in (leg.start, leg.stop))
-    every: Column = None
+    every: Column | None = None
     if leg.every:
         every = _time(policies, leg.every, has_it, 1.0)
         written = leg.every.formula or leg.every.years
@@ -45,26 +45,26 @@ def terms_of(policies: Policies, leg: ProductLeg) -> Terms:
     elif leg.start != Time() and leg.pays != "maturity":
         backwards = (stop < start) & (stop > 0) if leg.stop.formula else stop < start
         policies.reject(backwards, "term", f"ends before the product's {leg.name} leg starts")
-    return Terms(amount, start, stop, every, _rate(policies, leg, has_it))
+    return BoundLeg(amount, start, stop, every, _rate(policies, leg, has_it))
 
 
-def has_rider(policies: Policies, leg: ProductLeg) -> Column:
+def has_rider(policies: Policies, leg: ProductLeg) -> Truths:
     """An amount of 0, or an empty cell, means that the row goes without it."""
     column = from_rows.heading(policies, leg.amount)
     if column and column not in ("gross_premium", *policies.columns.batch.frame.columns):
         policies.notice(True, f"there is no column {column}, so no policy has the rider that pays it")
     from_rows.require_columns(policies, leg.times)
-    goes_without: Column = np.False_
+    goes_without: Truths = np.False_
     for quantity in (leg.amount, leg.times):
         values = from_rows.numbers(policies, quantity)
         goes_without = goes_without | (values == 0)
         if some(np.isnan(values)):
             goes_without = goes_without | (np.isnan(values) & from_rows.is_left_empty(policies, quantity))
-    return ~goes_without
+    return np.logical_not(goes_without)
 
 
 def _given(
-    policies: Policies, quantity: Quantity, values: Column, has_it: Column, otherwise: float
+    policies: Policies, quantity: Quantity, values: Column, has_it: Truths, otherwise: float
 ) -> Column:
     if isinstance(quantity, FromRow) and not (
         quantity.formula is None and policies.columns.is_full(str(quantity.column))
@@ -73,7 +73,7 @@ def _given(
     return values if np.all(has_it) else np.where(has_it, values, otherwise)
 
 
-def _money(policies: Policies, quantity: Quantity, has_it: Column) -> Column:
+def _money(policies: Policies, quantity: Quantity, has_it: Truths) -> Column:
     values = _given(policies, quantity, from_rows.numbers(policies, quantity), has_it, 0.0)
     if isinstance(quantity, FromRow) and (quantity.formula or quantity.column not in AMOUNTS):
         from_rows.reject(policies, values < 0, quantity, "is negative")
@@ -81,11 +81,11 @@ def _money(policies: Policies, quantity: Quantity, has_it: Column) -> Column:
     return values
 
 
-def _time(policies: Policies, time: Time, has_it: Column, otherwise: float) -> Column:
+def _time(policies: Policies, time: Time, has_it: Truths, otherwise: float) -> Column:
     return _given(policies, time.formula or time.years, times.years(policies, time), has_it, otherwise)
 
 
-def _rate(policies: Policies, leg: ProductLeg, has_it: Column) -> Column:
+def _rate(policies: Policies, leg: ProductLeg, has_it: Truths) -> Column:
     rate = _given(policies, leg.rate, from_rows.numbers(policies, leg.rate), has_it, 0.0)
     if isinstance(leg.rate, FromRow):
         lowest = LOWEST_RATE if leg.change == "compounding" else 0
@@ -98,30 +98,30 @@ def _rate(policies: Policies, leg: ProductLeg, has_it: Column) -> Column:
 
 
 def flows_of(
-    policies: Policies, number: int, benefit: Benefit, terms: Terms, premium: Flow, cover_ends: Column
+    policies: Policies, number: int, benefit: Benefit, bound: BoundLeg, premium: Flow, cover_ends: Column
 ) -> Iterator[Flow]:
     source, contract = benefit.leg, policies.contract
-    start, stop = _window(policies, benefit, terms)
+    start, stop = _window(policies, benefit, bound)
     leg = Leg(
         joint_terms(benefit.status, contract.gate if benefit.gated else None),
         benefit.timing,
         start,
         stop,
-        origin=terms.start,
+        origin=bound.start,
         steps=Steps.MONTHLY if source.monthly_steps else Steps.YEARLY,
         gated=benefit.gated,
         maturity=source.pays == "maturity",
-        every=terms.every,
+        every=bound.every,
         on=benefit.on,
     )
     table = TableRows(policies, source.table, cover_ends) if source.table else None
-    leg = replace(_changing(leg, source.change, terms), table=table.for_kernels if table else None)
+    leg = replace(_changing(leg, source.change, bound), table=table.for_kernels if table else None)
     flow = Flow(
         source.name,
         source.pays,
         benefit.status,
         leg,
-        terms.amount,
+        bound.amount,
         source.refund,
         number,
         premium.in_whole_years,
@@ -138,15 +138,15 @@ def flows_of(
         yield flow
 
 
-def _window(policies: Policies, benefit: Benefit, terms: Terms) -> tuple[Column, Column]:
-    source, start, stop = benefit.leg, terms.start, terms.stop
+def _window(policies: Policies, benefit: Benefit, bound: BoundLeg) -> tuple[Column, Column]:
+    source, start, stop = benefit.leg, bound.start, bound.stop
     if benefit.part != "whole":
         guarantee_ends = times.to_months(start + policies.number("guarantee"))
         start, stop = (start, guarantee_ends) if benefit.part == "guaranteed" else (guarantee_ends, stop)
-    if source.pays == "maturity" and terms.every is None:
+    if source.pays == "maturity" and bound.every is None:
         stop = start + 1.0
         if source in policies.contract.product.riders:
-            stop = np.where(terms.amount > 0, stop, 0.0)
+            stop = np.where(bound.amount > 0, stop, 0.0)
         if source.start.formula:  # one before issue is left out
             stop = np.where(start < 0, 0.0, stop)
     if source.start.formula or source.stop.formula:
@@ -154,17 +154,17 @@ def _window(policies: Policies, benefit: Benefit, terms: Terms) -> tuple[Column,
     return start, stop
 
 
-def _changing(leg: Leg, change: str, terms: Terms) -> Leg:
+def _changing(leg: Leg, change: str, bound: BoundLeg) -> Leg:
     """In step j of the leg's n."""
     steps_a_year = 12 / leg.steps
-    rate = terms.rate / steps_a_year
+    rate = bound.rate / steps_a_year
     if change == "level":
         return leg
     if change == "increasing":  # 1 + rate j
         return replace(leg, slope=rate)
     if change == "compounding":  # (1 + rate)^j
         return replace(leg, growth=1 + rate)
-    steps = np.maximum(np.ceil((terms.stop - terms.start) * steps_a_year - 1e-6), 1.0)
+    steps = np.maximum(np.ceil((bound.stop - bound.start) * steps_a_year - 1e-6), 1.0)
     is_loan = rate > 0
     if not some(is_loan):  # 1 - j / n
         return replace(leg, slope=-1 / steps)
@@ -184,7 +184,8 @@ def _years_paid(premium: Flow, before: Column = MAX_YEARS) -> Column:
     years, timing = np.minimum(premium.leg.stop, before), premium.leg.timing
     if timing.when == When.CONTINUOUSLY:
         return years
-    return np.ceil(years * timing.frequency - 1e-6) / timing.frequency
+    paid: Column = np.ceil(years * timing.frequency - 1e-6) / timing.frequency
+    return paid
 
 
 def _refunds(flow: Flow, premium: Flow) -> Iterator[Flow]:

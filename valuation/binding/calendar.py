@@ -2,12 +2,12 @@
 
 import functools
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inputs import Column
+from kernels.inputs import Codes, Column, Floats, Integers, Truths
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR
 from valuation.binding.truths import some
 
@@ -17,9 +17,11 @@ _LEAP_DAY = 59
 
 class _Calendar(NamedTuple):
     first_day: int
-    year: Any  # by day
-    slot: Any  # by day: its place in `day`
-    day: Any  # by year and by place in a leap year; 29 February falls on the 28th in other years
+    year: NDArray[np.int32]  # by day
+    slot: NDArray[np.int32]  # by day: its place in `day`
+    day: NDArray[
+        np.int32
+    ]  # by year and by place in a leap year; 29 February falls on the 28th in other years
 
 
 @functools.cache
@@ -37,11 +39,12 @@ def day_number(day: date) -> float:
     return float((day - date(1970, 1, 1)).days)
 
 
-def _place(days: Column) -> Any:
-    return (np.asarray(days) - _calendar().first_day).astype(np.intp)
+def _place(days: Column) -> Integers:
+    places: Integers = (np.asarray(days) - _calendar().first_day).astype(np.intp)
+    return places
 
 
-def year_of(days: Column) -> Column:
+def year_of(days: Column) -> Codes:
     return _calendar().year.take(_place(days))
 
 
@@ -53,7 +56,8 @@ def years_between(start: Column, end: Column) -> Column:
     early = calendar.day.take(slot) > end
     slot -= early * _DAYS_OF_LEAP_YEAR
     last = calendar.day.take(slot)
-    return (years - early) + (end - last) / (calendar.day[_DAYS_OF_LEAP_YEAR:].take(slot) - last)
+    part_year: Floats = (end - last) / (calendar.day[_DAYS_OF_LEAP_YEAR:].take(slot) - last)
+    return (years - early) + part_year
 
 
 class _Months(NamedTuple):
@@ -74,16 +78,17 @@ def months_between(start: Column, end: Column) -> Column:
     start_month, end_month = month.take(_place(start)), month.take(_place(end))
     day_of_month = start - first_day.take(start_month)
 
-    def monthly_date(in_month: Column) -> Column:
+    def monthly_date(in_month: Integers) -> Integers:
         """A date that a month lacks falls on its last day."""
         return np.minimum(first_day.take(in_month) + day_of_month, first_day.take(in_month + 1) - 1)
 
     last_month = end_month - (monthly_date(end_month) > end)
     last = monthly_date(last_month)
-    return (last_month - start_month) + (end - last) / (monthly_date(last_month + 1) - last)
+    months: Column = (last_month - start_month) + (end - last) / (monthly_date(last_month + 1) - last)
+    return months
 
 
-def elapsed(start: Column, end: Column, in_months: Column = False) -> Column:
+def elapsed(start: Column, end: Column, in_months: Truths = False) -> Column:
     """Years from one day to another, counted in calendar months where so asked. NaN where either is."""
     unknown = np.isnan(start + end)
     if some(unknown):

@@ -1,12 +1,12 @@
-"""Put a group's lives, events and conventions together as the cohort that kernels take."""
+"""Put some policies' lives, events and conventions together as the cohort that kernels take."""
 
 import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Dependence, Event, Floats, Paid
-from valuation.basis.assumptions import Dependence as DependenceKeys
+from kernels.inputs import Cohort, Column, Dependence, Event, Floats, Paid, Truths
+from valuation.basis.assumptions import DependenceKeys
 from valuation.binding import lives, standing, times
 from valuation.binding.benefits import check_table
 from valuation.binding.cover import Cover
@@ -56,7 +56,7 @@ def lifetime(cohort: Cohort) -> Column:
     return functools.reduce(np.maximum, [life.last_year for life in cohort.lives]) + 1
 
 
-def may_hide_deaths(policies: Policies, people: Sequence[lives.Person]) -> Column:
+def may_hide_deaths(policies: Policies, people: Sequence[lives.Person]) -> Truths:
     """Whether the book would not have heard of a first death on the row."""
     if not policies.basis.unreported_deaths or len(people) == 1:
         return np.False_
@@ -82,14 +82,14 @@ def _happenings(policies: Policies, cover: Cover) -> tuple[Floats, tuple[Event, 
         outside = last_year < 0
         lives.reject_outside(tables, policies, life, outside & _matters(policies, cover, happening), table)
         first_rate = np.where(outside, 0.0, first_rate + starts[id(rates)])[()]
-        spared: Column = np.True_
+        spared: Truths = np.True_
         if happening in contract.events:
             spared = ~policies.take(policies.columns.flag(happening.word, default=False))
         events.append(Event(happening.life, first_rate, np.maximum(last_year, 0.0), spared))
     return np.concatenate(all_rates), tuple(events)
 
 
-def _matters(policies: Policies, cover: Cover, happening: Happening) -> Column:
+def _matters(policies: Policies, cover: Cover, happening: Happening) -> Truths:
     contract = policies.contract
     if happening in contract.events_in_statuses:
         return True

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import MAX_YEARS, Column, Leg, When
+from kernels.inputs import MAX_YEARS, Column, Leg, Truths, When
 from portfolios.columns import schema
 from valuation.binding import from_rows, standing, times
-from valuation.binding.benefits import Terms, flows_of, has_rider, terms_of
+from valuation.binding.benefits import BoundLeg, bind_leg, flows_of, has_rider
 from valuation.binding.flows import Flow
 from valuation.binding.policies import Policies
-from valuation.binding.truths import some
+from valuation.binding.truths import any_of, some
 from valuation.contracts.contract import joint_terms
 from valuation.contracts.status import Status
 
@@ -20,7 +20,7 @@ from valuation.contracts.status import Status
 class Cover:
     benefits: list[Flow]
     premium: Flow  # as agreed at issue
-    paying: Column  # whether those premiums still fall due
+    paying: Truths  # whether those premiums still fall due
     end: Column  # of the last benefit; infinite for life
     sum_assured: Column  # 0 on a product that pays none
     gate: Status | None
@@ -47,7 +47,7 @@ class Cover:
         return [*self.benefits, self.premiums_due]
 
     @property
-    def is_paid_once(self) -> Column:
+    def is_paid_once(self) -> Truths:
         """Whether it has a single premium."""
         when, frequency, _ = self.premium.leg.timing
         return when == When.ADVANCE and self.premium.leg.stop * frequency < 1 + 1e-9
@@ -64,19 +64,19 @@ class Cover:
 
 def cover_of(policies: Policies) -> Cover:
     contract, product = policies.contract, policies.contract.product
-    terms = [terms_of(policies, benefit.leg) for benefit in contract.benefits]
+    bound = [bind_leg(policies, benefit.leg) for benefit in contract.benefits]
     _check_columns(policies)
     policies.settle()
-    end = functools.reduce(np.maximum, {id(each.stop): each.stop for each in terms}.values())
+    end = functools.reduce(np.maximum, {id(each.stop): each.stop for each in bound}.values())
     gate_time = np.maximum(times.years(policies, contract.gate_time), 0.0) if contract.gate else 0.0
     premium = _premium(policies, gate_time if product.continues_if else end)
     if contract.gate and not product.continues_if:
-        _check_guarantee(policies, terms[0], end, premium.leg.stop)
+        _check_guarantee(policies, bound[0], end, premium.leg.stop)
     policies.settle()
     benefits = [
         flow
         for number, benefit in enumerate(contract.benefits)
-        for flow in flows_of(policies, number, benefit, terms[number], premium, end)
+        for flow in flows_of(policies, number, benefit, bound[number], premium, end)
     ]
     for flow in (*benefits, premium):
         if flow.status.outlives_everyone:
@@ -132,7 +132,7 @@ def _premium(policies: Policies, limit: Column) -> Flow:
     return premium
 
 
-def _check_guarantee(policies: Policies, first: Terms, end: Column, premium_term: Column) -> None:
+def _check_guarantee(policies: Policies, first: BoundLeg, end: Column, premium_term: Column) -> None:
     contract = policies.contract
     guarantee_ends = times.to_months(first.start + policies.number("guarantee"))
     policies.reject(guarantee_ends > end, "guarantee", "is longer than the term")
@@ -150,4 +150,4 @@ def _notice_late_maturities(policies: Policies, benefits: list[Flow]) -> None:
         for flow in benefits
         if flow.leg.maturity and "term" not in legs[flow.benefit].start.columns
     ]
-    policies.notice(functools.reduce(np.logical_or, late, False), "a maturity falls after the row's term")
+    policies.notice(any_of(late), "a maturity falls after the row's term")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kernels.inputs import Column
+from kernels.inputs import Codes, Column, Flags, Truths
 from portfolios.columns import schema, vocabulary
 from valuation.binding import calendar, standing, timeline
 from valuation.binding.policies import Policies
@@ -22,7 +22,7 @@ DIED_LATER = (
 )
 
 
-def survival(policies: Policies, life: int) -> tuple[Column, Column]:
+def survival(policies: Policies, life: int) -> tuple[Truths, Column]:
     """Whether a life is alive at the valuation, and if not, the years from issue to its death, or NaN."""
     flag, dated, timed = f"alive_{life}", f"death_date_{life}", f"death_duration_{life}"
     alive = policies.take(policies.columns.flag(flag, default=True))
@@ -46,10 +46,10 @@ def survival(policies: Policies, life: int) -> tuple[Column, Column]:
             np.where(np.isnan(day), not_yet, day > today),
         )
 
-    said_alive = policies.columns.words(flag, vocabulary.truth).map(lambda truth: truth is True, bool)
+    said_alive = policies.columns.words(flag, vocabulary.truth).map(lambda truth: truth is True, np.bool_)
     policies.reject(dead & policies.take(said_alive), flag, "disagrees with the life's date of death")
     policies.notice(not_yet & standing.is_any(policies, "died"), DIED_LATER)
-    return ((alive | not_yet) & ~dead)[()], np.where(dead, np.minimum(died_at, duration), np.nan)
+    return np.asarray((alive | not_yet) & ~dead)[()], np.where(dead, np.minimum(died_at, duration), np.nan)
 
 
 def _years_to_death(policies: Policies, day: Column) -> Column:
@@ -71,14 +71,14 @@ def check_absent_lives(policies: Policies) -> None:
 
 
 def passed_gate(
-    gate: Status, gate_time: Column, state: Column, died_at: Sequence[Column]
-) -> tuple[Column, Column]:
+    gate: Status, gate_time: Column, state: Codes, died_at: Sequence[Column]
+) -> tuple[Flags, Flags]:
     """Whether the gate can have been passed, and whether it must have been, by what is known of the deaths.
 
     Events have no dates, so each that has happened may have come before the gate or after it.
     """
-    possible: Column = False
-    certain: Column = True
+    possible: Truths = False
+    certain: Truths = True
     for then in gate.states:
         fits = [then & state == state]
         for life, time in enumerate(died_at):
@@ -88,5 +88,5 @@ def passed_gate(
         if some(could_be) and gate.holds(then):
             possible = possible | could_be
         elif some(could_be):
-            certain = certain & ~could_be
+            certain = certain & np.logical_not(could_be)
     return np.asarray(possible)[()], np.asarray(certain)[()]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import MAX_YEARS, Column, Leg, When
+from kernels.inputs import MAX_YEARS, Column, Leg, Truths, When
 from valuation.binding.times import to_months
 from valuation.binding.year_tables import TableRows
 from valuation.contracts.status import Status
@@ -67,7 +67,7 @@ class Flow:
         return self._date(np.floor(intervals + _SLACK) if in_arrears else np.ceil(intervals - _SLACK) - 1)
 
     @property
-    def ever_pays(self) -> Column:
+    def ever_pays(self) -> Truths:
         if not self.has_dates or (self.in_whole_years and self.leg.every is None):
             return self.leg.start < self.leg.stop
         return self.first_payment <= self.last_payment

@@ -1,18 +1,16 @@
 """What a product reads from each row: a column, a formula, or the key of a table."""
 
-import functools
-
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Column
+from kernels.inputs import Column, Truths
 from portfolios.columns import schema
-from portfolios.columns.formulas import Formula, FormulaError
+from portfolios.columns.formulas import FormulaError, RowFormula
 from portfolios.errors import ValuationError, suggestion
 from valuation.basis.cases import WORD_DEFAULTS
 from valuation.binding import ages, calendar
 from valuation.binding.policies import Policies
-from valuation.binding.truths import either
+from valuation.binding.truths import any_of
 from valuation.contracts.quantities import FromRow, Quantity
 
 # An empty cell in these does not say that a row goes without a rider: it has a default, or is needed.
@@ -45,7 +43,7 @@ def require_columns(policies: Policies, *quantities: Quantity) -> None:
             raise _no_such_column(policies, column, "a leg")
 
 
-def is_left_empty(policies: Policies, quantity: Quantity) -> Column:
+def is_left_empty(policies: Policies, quantity: Quantity) -> Truths:
     """Whether a cell that gives a rider's amount is empty."""
     if not isinstance(quantity, FromRow):
         return False
@@ -53,11 +51,11 @@ def is_left_empty(policies: Policies, quantity: Quantity) -> Column:
     if formula is None:
         return quantity.column not in _NOT_A_RIDERS and policies.missing(str(quantity.column))
     own = tuple(name for name in formula.columns if name not in _NOT_A_RIDERS)
-    empty: list[Column] = [cells.is_null().to_numpy() for cells in key_columns(policies, own, "a formula")]
-    return functools.reduce(either, empty, np.False_)
+    empty: list[Truths] = [cells.is_null().to_numpy() for cells in key_columns(policies, own, "a formula")]
+    return any_of(empty)
 
 
-def reject(policies: Policies, faulty: Column, quantity: Quantity, reason: str) -> None:
+def reject(policies: Policies, faulty: Truths, quantity: Quantity, reason: str) -> None:
     """`reason` is said of the column, or of the formula and the first of its columns."""
     if not isinstance(quantity, FromRow):
         policies.reject(faulty, "product", f"has the figure {quantity:g}, which {reason}")
@@ -68,7 +66,7 @@ def reject(policies: Policies, faulty: Column, quantity: Quantity, reason: str) 
         policies.reject(faulty, str(quantity.column), reason)
 
 
-def reject_missing(policies: Policies, missing: Column, quantity: Quantity) -> None:
+def reject_missing(policies: Policies, missing: Truths, quantity: Quantity) -> None:
     required = f"is required for the product {policies.contract.product.name}"
     if np.any(missing) and isinstance(quantity, FromRow) and (formula := _formula(policies, quantity)):
         for cells in key_columns(policies, formula.columns, "a formula"):
@@ -118,7 +116,7 @@ def _no_such_column(policies: Policies, name: str, reader: str) -> ValuationErro
     )
 
 
-def _formula(policies: Policies, quantity: FromRow) -> Formula | None:
+def _formula(policies: Policies, quantity: FromRow) -> RowFormula | None:
     """None if the text is to be read as a column's heading."""
     formula, present = quantity.formula, policies.columns.batch.frame.columns
     if formula is None:
@@ -129,7 +127,7 @@ def _formula(policies: Policies, quantity: FromRow) -> Formula | None:
     return formula if computable and not quantity.looks_like_a_heading else None
 
 
-def _evaluate(policies: Policies, formula: Formula) -> Column:
+def _evaluate(policies: Policies, formula: RowFormula) -> Column:
     cells = key_columns(policies, formula.columns, f"the formula '{formula.text}'")
     try:
         values = formula.evaluate(cells)

@@ -1,11 +1,12 @@
-"""The lives of a group of policies, with their rates and their interest."""
+"""The lives of some policies, with their rates and their interest."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, Column, Floats, Life
+from kernels.inputs import HIGHEST_INTEREST, LOWEST_INTEREST, Codes, Column, Flags, Floats, Life, Truths
 from portfolios.columns import vocabulary
 from valuation.basis.assumptions import Mortality
 from valuation.basis.cases import Cases
@@ -26,7 +27,7 @@ _HIGH_INTEREST = (
 class Person(NamedTuple):
     age: Column  # at issue
     rating: Column
-    alive: Column
+    alive: Truths
     died_at: Column  # years from issue; NaN if alive, or if the row does not say when
 
 
@@ -35,7 +36,7 @@ class Place(NamedTuple):
 
     first_rate: Column
     last_year: Column  # -1 if its table has no rates for its age
-    table: Column
+    table: Codes
 
 
 def people(policies: Policies) -> list[Person]:
@@ -48,7 +49,7 @@ def people(policies: Policies) -> list[Person]:
     return found
 
 
-def living(found: Sequence[Person]) -> Column:
+def living(found: Sequence[Person]) -> Codes:
     """The set of living people, as a bit mask."""
     return sum(person.alive * np.uint8(1 << life) for life, person in enumerate(found))
 
@@ -60,7 +61,7 @@ def lives_on(
     rates, places = places_in(mortality, policies, range(1, len(found) + 1))
     lives = []
     for life, (person, (first_rate, last_year, table)) in enumerate(zip(found, places, strict=True), 1):
-        if (past_end := duration >= last_year + 1).any():
+        if some(past_end := duration >= last_year + 1):
             reject_outside(mortality, policies, life, last_year < 0, table)
             policies.reject(
                 past_end & person.alive, f"alive_{life}", lambda slot: _too_old(mortality, slot), table
@@ -81,14 +82,14 @@ def places_in(mortality: Mortality, policies: Policies, lives: Sequence[int]) ->
 
 
 def reject_outside(
-    mortality: Mortality, policies: Policies, life: int, outside: Column, table: Column
+    mortality: Mortality, policies: Policies, life: int, outside: Truths, table: Codes
 ) -> None:
     age, born = f"age_{life}", f"birth_date_{life}"
     column = born if born in policies.columns.batch.frame and not policies.columns.has(age) else age
     policies.reject(outside, column, lambda slot: _outside(mortality.book.tables[slot]), table)
 
 
-def _table(mortality: Mortality, policies: Policies, life: int) -> Column:
+def _table(mortality: Mortality, policies: Policies, life: int) -> Codes:
     case = choose(policies, mortality.cases, life)
     by_sex = chosen_values(["unisex" not in tables for tables in mortality.cases.assumptions], case)
     if not some(by_sex):
@@ -97,7 +98,7 @@ def _table(mortality: Mortality, policies: Policies, life: int) -> Column:
     codes = policies.take(sex.codes)
     slots = np.array([{"male": 0, "female": 1, None: -1}[word] for word in sex.meanings], np.int16)
     slot = _look_up(slots, codes)
-    if slot.min() < 0:
+    if np.min(slot) < 0:
         policies.reject(
             (slot < 0) & (by_sex > 0), f"sex_{life}", "is missing, and the basis has a table for each sex"
         )
@@ -105,7 +106,7 @@ def _table(mortality: Mortality, policies: Policies, life: int) -> Column:
     return slot + 2 * case if some(case) else slot
 
 
-def _look_up(table: Any, codes: Column) -> Column:
+def _look_up(table: NDArray[np.int16], codes: Codes | Flags) -> Codes:
     """table[codes]. For a handful of codes, comparing narrow integers is faster than indexing."""
     if len(table) > 4:
         return table.take(codes)
@@ -134,5 +135,5 @@ def interest(policies: Policies) -> Column:
     )
 
 
-def rate_of(policies: Policies, cases: Cases[float], needed: Column = True) -> Column:
+def rate_of(policies: Policies, cases: Cases[float], needed: Truths = True) -> Column:
     return chosen_values(cases.assumptions, choose(policies, cases, needed=needed))

@@ -3,18 +3,21 @@
 import datetime
 from collections import Counter
 from collections.abc import Callable, Hashable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from kernels.inputs import Column
+from kernels.inputs import AnyColumn, Column, SameKind, Truths
 from kernels.ordering import Ordering
 from portfolios.rows.batch import Rows
 from portfolios.rows.decoding import Decoded
 from valuation.basis.assumptions import Assumptions
 from valuation.binding.truths import some
 from valuation.contracts.contract import Contract
+
+Result = TypeVar("Result")
 
 
 class Request(NamedTuple):
@@ -43,33 +46,36 @@ class RowsRejected(Exception):
     """Some of the policies were rejected, and the rest are to be valued afresh."""
 
 
-class Sorted:
-    """A batch in the order of its groups. A whole column sorts several times faster than group by group."""
+class ByContract:
+    """A batch, sorted by contract. A whole column sorts several times faster than contract by contract.
 
-    def __init__(self, columns: Decoded, ordering: Ordering | None) -> None:
-        self.columns, self._ordering = columns, ordering
-        self._done: dict[int, tuple[Column, Column]] = {}
+    `ordering` is None if the rows keep their own order. `places` leave out the rejected rows.
+    """
+
+    def __init__(self, columns: Decoded, ordering: Ordering | None, places: dict[Contract, range]) -> None:
+        self.columns, self.ordering, self.places = columns, ordering, places
+        self._done: dict[int, tuple[NDArray[Any], NDArray[Any]]] = {}
 
     def rows(self, places: slice | Rows) -> Rows:
-        if self._ordering:
-            return self._ordering.order[places]
+        if self.ordering:
+            return self.ordering.order[places]
         return np.arange(places.start, places.stop) if isinstance(places, slice) else places
 
-    def sort(self, column: Column) -> Column:
-        if not self._ordering:
+    def sort(self, column: NDArray[Any]) -> NDArray[Any]:
+        if not self.ordering:
             return column
         if id(column) not in self._done:
-            self._done[id(column)] = column, self._ordering.sort(column)
+            self._done[id(column)] = column, self.ordering.sort(column)
         return self._done[id(column)][1]
 
 
 class Policies:
-    def __init__(self, batch: Sorted, places: slice | Rows, contract: Contract, request: Request) -> None:
+    def __init__(self, batch: ByContract, places: slice | Rows, contract: Contract, request: Request) -> None:
         self._batch, self.places, self.contract, self.request = batch, places, contract, request
         self.columns, self.basis = batch.columns, request.basis
         self.size = places.stop - places.start if isinstance(places, slice) else len(places)
         self.notices: Counter[str] = Counter()
-        self._taken: dict[Hashable, Column] = {}
+        self._taken: dict[Hashable, Any] = {}
         self._rejected = False
 
     @property
@@ -77,21 +83,30 @@ class Policies:
         """The policies' positions in the batch."""
         return self._batch.rows(self.places)
 
-    def take(self, column: Column) -> Column:
+    def take(self, column: SameKind) -> SameKind:
         """These policies' part of a column of the batch."""
-        return self._batch.sort(column)[self.places] if isinstance(column, np.ndarray) else column
+        if not isinstance(column, np.ndarray):
+            return column
+        return cast(SameKind, self._batch.sort(column)[self.places])
 
-    def remember(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+    def remember(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """Compute once. Kernels also copy an array only once if they are handed the same one."""
         if key not in self._taken:
             self._taken[key] = compute()
-        return self._taken[key]
+        result: Result = self._taken[key]
+        return result
 
     def number(self, name: str) -> Column:
         """NaN stands for an empty cell."""
-        return self.remember(name, lambda: self.take(self.columns.number(name)).astype(float, copy=False))
+        return self.remember(name, lambda: self._as_floats(name))
 
-    def missing(self, name: str) -> Column:
+    def _as_floats(self, name: str) -> Column:
+        values = self.columns.number(name)
+        if isinstance(values, np.ndarray):
+            return self._batch.sort(values)[self.places].astype(float, copy=False)
+        return values
+
+    def missing(self, name: str) -> Truths:
         return False if self.columns.is_full(name) else np.isnan(self.number(name))
 
     def number_or(self, name: str, default: Column) -> Column:
@@ -105,7 +120,7 @@ class Policies:
         return self.number(name)
 
     def reject(
-        self, faulty: Column, column: str, reason: str | Callable[[Any], str], detail: Column = 0
+        self, faulty: Truths, column: str, reason: str | Callable[[Any], str], detail: AnyColumn = 0
     ) -> None:
         """Reject where `faulty` is true. A reason that is a function is given each distinct `detail`."""
         if not some(faulty):
@@ -125,6 +140,6 @@ class Policies:
         if self._rejected:
             raise RowsRejected
 
-    def notice(self, affected: Column, message: str) -> None:
+    def notice(self, affected: Truths, message: str) -> None:
         if some(affected):
             self.notices[message] = int(np.count_nonzero(np.broadcast_to(affected, self.size)))

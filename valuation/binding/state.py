@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, When
+from kernels.inputs import Codes, Cohort, Column, Truths, When
 from valuation.binding.cover import Cover
 from valuation.binding.flows import Flow
 from valuation.binding.truths import both, either, some
@@ -43,9 +43,9 @@ def can_pay_from(flow: Flow, gate: Status | None) -> Reach:
     return Reach((gate & reach).now_or_later(), gate & reach, reach & gate.now_or_earlier())
 
 
-def in_force(cover: Cover, cohort: Cohort, state: Column, duration: Column) -> Column:
+def in_force(cover: Cover, cohort: Cohort, state: Codes, duration: Column) -> Truths:
     """`state` and `duration` broadcast against the cover's columns."""
-    found: Column = False
+    found: Truths = False
     for flow in cover.flows_due:
         before, at, past = can_pay_from(flow, cover.gate)
         reachable = holds(before, state)
@@ -54,7 +54,7 @@ def in_force(cover: Cover, cohort: Cohort, state: Column, duration: Column) -> C
             reachable = np.where(duration < cover.gate_time, reachable, later)
         if flow.leg.timing.when == When.ADVANCE:
             to_last = flow.last_payment - duration
-            open_ = to_last > _INSTANT
+            open_: Truths = to_last > _INSTANT
             if not cohort.has_paid(flow.leg):
                 open_ = either(open_, both(to_last > -_INSTANT, holds(flow.status, state)))
         else:
@@ -65,7 +65,7 @@ def in_force(cover: Cover, cohort: Cohort, state: Column, duration: Column) -> C
     return found
 
 
-def states(cover: Cover, cohort: Cohort, duration: Column) -> Column:
+def states(cover: Cover, cohort: Cohort, duration: Column) -> Codes:
     """A code of STATES for each policy, by who is alive now."""
     state = cohort.state
     active = both(in_force(cover, cohort, state, duration), duration >= 0)
@@ -94,10 +94,10 @@ def stretches_in_force(cover: Cover) -> Iterator[Stretch]:
             yield Stretch(anything.where(alike.__contains__), cover.gate_time if gated else 0.0, stop, gated)
 
 
-def _ended_by_deaths(cover: Cover, state: Column, duration: Column) -> Column:
+def _ended_by_deaths(cover: Cover, state: Codes, duration: Column) -> Truths:
     """Whether some flow's years have not run out, yet no such flow's status can hold again."""
-    running: Column = False
-    able: Column = False
+    running: Truths = False
+    able: Truths = False
     for flow in cover.flows_due:
         in_time = duration <= flow.last_payment if flow.leg.maturity else duration < flow.leg.stop
         running = running | in_time
@@ -106,10 +106,10 @@ def _ended_by_deaths(cover: Cover, state: Column, duration: Column) -> Column:
             before_gate = can_pay_from(flow, cover.gate).before_gate
             possible = np.where(duration > cover.gate_time, possible, holds(before_gate, state))
         able = able | (in_time & possible)
-    return running & ~able
+    return running & np.logical_not(able)
 
 
-def holds(status: Status, state: Column) -> Column:
+def holds(status: Status, state: Codes) -> Truths:
     return (
         status.by_state().take(state) if isinstance(state, np.ndarray) else np.bool_(status.holds(int(state)))
     )

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from kernels.inputs import Column
+from kernels.inputs import Codes, Column
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_TERM
 from valuation.binding import calendar, times
 from valuation.binding.policies import Policies
@@ -74,12 +74,12 @@ def _from_dates(policies: Policies) -> Column | None:
     return years
 
 
-def issue_year(policies: Policies) -> Column:
+def issue_year(policies: Policies) -> Column | Codes:
     """From the first that the row has: issue_year, issue_date, or its duration and the valuation date."""
     return policies.remember("derived issue year", lambda: _issue_year(policies))
 
 
-def _issue_year(policies: Policies) -> Column:
+def _issue_year(policies: Policies) -> Column | Codes:
     year, issued, today = policies.number("issue_year"), policies.number("issue_date"), policies.request.date
     if policies.columns.is_full("issue_date") and not policies.columns.has("issue_year"):
         return calendar.year_of(issued)

@@ -4,11 +4,11 @@ import functools
 
 import numpy as np
 
-from kernels.inputs import Column
+from kernels.inputs import Column, Truths
 from portfolios.columns.schema import MAX_TERM
 from valuation.binding import from_rows
 from valuation.binding.policies import Policies
-from valuation.binding.truths import either
+from valuation.binding.truths import any_of
 from valuation.contracts.quantities import MONTH_SLACK, FromRow, Time
 
 
@@ -22,12 +22,12 @@ def to_months(years: Column) -> Column:
     return np.rint(years * 12) / 12
 
 
-def in_months(policies: Policies) -> Column:
+def in_months(policies: Policies) -> Truths:
     """Whether some time of the policy's is not a whole year."""
     return policies.remember("in months", lambda: _in_months(policies))
 
 
-def _in_months(policies: Policies) -> Column:
+def _in_months(policies: Policies) -> Truths:
     contract, columns, found = policies.contract, policies.columns, []
     legs = [benefit.leg for benefit in contract.benefits]
     for time in {time for leg in legs for time in leg.dates}:
@@ -39,9 +39,7 @@ def _in_months(policies: Policies) -> Column:
         policies, contract.premium_term or Time()
     ):
         found.append(premium_term(policies, 0.0))
-    return functools.reduce(
-        either, [(each > np.floor(each))[()] for each in map(np.asarray, found)], np.False_
-    )
+    return any_of([(each > np.floor(each))[()] for each in map(np.asarray, found)])
 
 
 def premium_term(policies: Policies, cover_ends: Column) -> Column:

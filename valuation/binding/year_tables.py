@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kernels.inputs import Column, Floats, YearTable
+from kernels.inputs import Codes, Column, Floats, Integers, Truths, YearTable
 from kernels.lanes import RUN
 from kernels.repeats import kinds_of
 from portfolios.columns import schema
@@ -46,7 +46,7 @@ class TableRows:
         self._last_year = self._figures.shape[1] - 1
         self._row = policies.remember(("table", name), lambda: self._rows(cover_ends))
 
-    def _rows(self, cover_ends: Column) -> Column:
+    def _rows(self, cover_ends: Column) -> Codes:
         policies, table = self._policies, self._table
         if not table.by:
             return np.intp(0)
@@ -73,21 +73,21 @@ class TableRows:
 
     @functools.cached_property
     def for_kernels(self) -> YearTable:
-        return YearTable(self._flat, self._row * float(self._last_year + 1), self._last_year)
+        return YearTable(self._flat, np.multiply(self._row, float(self._last_year + 1)), self._last_year)
 
     @property
     def _flat(self) -> Floats:
         flat: Floats = self._policies.remember(("figures", id(self._figures)), self._figures.ravel)
         return flat
 
-    def at(self, year: Column) -> Column:
+    def at(self, year: Column | Integers) -> Column:
         """NaN where there is no figure."""
         place = self._place(year)
         return np.where(
             self._next_missing[self._row, place] == place, np.nan, self._figures[self._row, place]
         )
 
-    def require(self, first_year: Column, last_year: Column, needed: Column = True) -> None:
+    def require(self, first_year: Column, last_year: Column, needed: Truths = True) -> None:
         """Reject the policies that lack a figure in one of these years."""
         policies, by = self._policies, self._table.by
         first_missing = np.maximum(self._next_missing[self._row, self._place(first_year)], first_year)
@@ -102,5 +102,5 @@ class TableRows:
             first_missing,
         )
 
-    def _place(self, year: Column) -> Column:
+    def _place(self, year: Column | Integers) -> Codes:
         return np.clip(year, 0, self._last_year).astype(np.intp)

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from portfolios.columns import schema
-from portfolios.columns.formulas import Formula, FormulaError, parse_formula
+from portfolios.columns.formulas import FormulaError, RowFormula, parse_formula
 from portfolios.errors import ValuationError
 
 _TIME_COLUMNS = ("term", "deferral")
@@ -22,7 +22,7 @@ class FromRow(NamedTuple):
 
     text: str
     column: str | None
-    formula: Formula | None
+    formula: RowFormula | None
     fault: str | None = None  # why it is no formula, though it looks like one; then it has to be a heading
 
     @property

@@ -3,13 +3,13 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kernels.inputs import Column, Floats
+from kernels.inputs import Column, Floats, Integers
 from portfolios.writing.tables import enum_column
 from valuation.binding.policies import Request
 from valuation.binding.state import STATES
@@ -29,10 +29,10 @@ class BatchFigures:
 
     request: Request
     kept: pl.DataFrame  # the id and the kept columns
-    product: Any  # a place in the basis's products
-    state: Any  # a place in STATES
+    product: Integers  # a place in the basis's products
+    state: Integers  # a place in STATES
     count: Column
-    survivors: Any  # the set of living people, or EVERYONE
+    survivors: Integers  # the set of living people, or EVERYONE
     figures: dict[str, Floats]  # NaN stands for null
     shocked: dict[tuple[str, str], Floats]  # by sensitivity and column
     single_pay: NDArray[np.bool_]  # whether `annual_premium` is paid only once
@@ -47,13 +47,13 @@ class BatchFigures:
     def with_plain_text(self) -> pl.DataFrame:
         return self._table(_text_column)
 
-    def _table(self, words: Callable[[str, Sequence[str], Any], pl.Series | pl.Expr]) -> pl.DataFrame:
+    def _table(self, words: Callable[[str, Sequence[str], Integers], pl.Series | pl.Expr]) -> pl.DataFrame:
         nullable = nonforfeiture.COLUMNS
         return self.kept.select_seq(
             "policy_id",
             pl.lit(self.request.date, pl.Date).alias("valuation_date"),
             words("product", list(self.request.basis.products), self.product),
-            pl.Series("count", self.count)
+            pl.Series("count", np.asarray(self.count))
             if np.ndim(self.count)
             else pl.lit(self.count, pl.Float64).alias("count"),
             pl.exclude("policy_id"),
@@ -62,7 +62,7 @@ class BatchFigures:
         )
 
 
-def _text_column(name: str, words: Sequence[str], codes: Any) -> pl.Series | pl.Expr:
+def _text_column(name: str, words: Sequence[str], codes: Integers) -> pl.Series | pl.Expr:
     if len(codes) and codes.min() == codes.max():
         return pl.lit(words[codes[0]], pl.String).alias(name)
     return pl.Series(name, words).gather(pl.Series(codes.astype(np.uint32)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Column, Leg, Steps, Timing, When, YearTable
+from kernels.inputs import Codes, Column, Leg, Steps, Timing, When, YearTable
 from valuation.basis.gross import ISSUE, VALUATION_DATE, Expenses
 from valuation.binding import calendar
 from valuation.binding.cover import Cover
@@ -66,7 +66,7 @@ class _Rates:
     def __init__(
         self,
         cases: tuple[Expenses, ...],
-        case: Column,
+        case: Codes,
         duration: Column | None,
         today: datetime.date | None,
         years_past: Column,
@@ -86,7 +86,7 @@ class _Rates:
         if not shares[:, 2:].any():
             premiums = premiums.within(0.0, 1.0)
         if shares.any():
-            table = YearTable(shares.reshape(-1), self._case * (years + 1.0), years)
+            table = YearTable(shares.reshape(-1), np.multiply(self._case, years + 1.0), years)
             yield Cost(replace(premiums, table=table), per_premium=True)
 
     def inflated(self, key: str, leg: Leg) -> Iterator[Leg]:
@@ -143,6 +143,9 @@ def _claims(cover: Cover) -> Iterator[tuple[Leg, tuple[Flow, ...]]]:
             claim = replace(claim, every=1 / 12)  # in any month that has one
         if len(flows) == 1 and first.table is None and first.every is None:
             stop = start + 1 / 12 if first.maturity else stop
-            yield replace(claim, stop=stop, level=1.0 * (flows[0].ever_pays & (flows[0].amount > 0))), ()
+            yield (
+                replace(claim, stop=stop, level=np.multiply(1.0, flows[0].ever_pays & (flows[0].amount > 0))),
+                (),
+            )
         else:
             yield claim, tuple(flows)

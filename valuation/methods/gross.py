@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Floats, Leg, Timing, When
+from kernels.inputs import Cohort, Column, Floats, Leg, Timing, Truths, When
 from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
 from valuation.binding.cover import Cover
 from valuation.binding.flows import Flow
@@ -40,7 +40,7 @@ TOO_LOW = (
 class Gross:
     valued: Valued
     cohort: Cohort  # in which new business has its negative duration
-    projected: Column  # whether each policy has gross figures
+    projected: Truths  # whether each policy has gross figures
     premium: Column
     costs: list[Cost]
     lapses: Lapses | None
@@ -128,7 +128,7 @@ def gross_of(valued: Valued) -> Gross:
     return Gross(valued, cohort, projected, premium, costs, lapses)
 
 
-def _with_new_business(cohort: Cohort, new: Column, duration: Column) -> Cohort:
+def _with_new_business(cohort: Cohort, new: Truths, duration: Column) -> Cohort:
     """Everyone is alive at issue."""
     chances = cohort.chances
     if chances is not None:
@@ -158,7 +158,7 @@ def _surrenders(cover: Cover, lapses: Lapses | None, item: int) -> list[Payment]
     return [Payment(leg, item)]
 
 
-def _solve_premium(valued: Valued, lapses: Lapses | None, unknown: Column) -> Floats:
+def _solve_premium(valued: Valued, lapses: Lapses | None, unknown: Truths) -> Floats:
     """By the equivalence principle at issue, at the flat interest, with lapses."""
     policies, cover, cohort = valued.policies, valued.cover.as_issued(), valued.cohort.at_issue()
     fixed, per_premium, premiums = range(3)  # the second is what a premium of 1 brings in costs and refunds

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from kernels.inputs import Column, When
+from kernels.inputs import Column, Flags, Truths, When
 from kernels.projection import Lapses, Window
 from valuation.binding.cover import Cover
 from valuation.binding.selection import choose, chosen_values
@@ -14,7 +14,7 @@ from valuation.methods.net import Valued
 from valuation.methods.surrender import ByLaw
 
 
-def lapses_of(valued: Valued, cover: Cover, since: Column, needed: Column) -> Lapses | None:
+def lapses_of(valued: Valued, cover: Cover, since: Column, needed: Truths) -> Lapses | None:
     """From the duration `since` on, for the policies that are `needed`."""
     policies, product = valued.policies, valued.policies.contract.product
     if (cases := policies.basis.lapses) is None:
@@ -46,7 +46,7 @@ def lapses_of(valued: Valued, cover: Cover, since: Column, needed: Column) -> La
     return Lapses(*rates, interval, (Window(cover.premium.status.table, 0.0, premium.stop),))
 
 
-def are_monthly(valued: Valued) -> Column:
+def are_monthly(valued: Valued) -> Flags:
     if (cases := valued.policies.basis.lapses) is None:
         return np.False_
     timings = [table.timing == "monthly" for table in cases.assumptions]

@@ -27,8 +27,10 @@ def modification(policies: Policies, cohort: Cohort, cover: Cover, pricing: Pric
     method, premiums = policies.basis.reserve_method, cover.premium
     if method == "net_level":
         return None
+    allowance: Column
     if method == "zillmer":
-        allowance = np.where(cover.is_paid_once, 0.0, policies.basis.zillmer_rate * cover.sum_assured)
+        zillmer_rate = policies.basis.zillmer_rate or 0.0
+        allowance = np.where(cover.is_paid_once, 0.0, zillmer_rate * cover.sum_assured)
         extra = allowance / pricing.at_issue[-1]
         return Modification([cover.premiums_due.leg.times(extra)], extra * pricing.at_duration[-1], allowance)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Leg
+from kernels.inputs import Codes, Cohort, Column, Leg
 from valuation.binding import lives, timeline
 from valuation.binding.cohorts import cohort_of
 from valuation.binding.cover import Cover, cover_of
@@ -28,7 +28,7 @@ class Valued:
     duration: Column  # the cohort's, but below 0 on a policy that has not started
     cohort: Cohort
     cover: Cover
-    state: Column
+    state: Codes
     pricing: Pricing
     modification: Modification | None
     surrender: Surrender | None
@@ -73,7 +73,7 @@ class Valued:
         return self.while_in_force(figures | (self.surrender.figures if self.surrender else {}))
 
 
-def value_group(policies: Policies) -> Valued:
+def value_net(policies: Policies) -> Valued:
     """Raises RowsRejected as soon as a step has rejected some of the policies."""
     basis, product = policies.basis, policies.contract.product
     duration = timeline.duration(policies)

@@ -72,7 +72,8 @@ def _adjusted_premium(policies: Policies, law: str, cohort: Cohort, cover: Cover
         value * cover.share_of_sum(flow) for value, flow in zip(of_benefits, cover.benefits, strict=True)
     )
     if law == "1980":
-        return (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
+        premium: Floats = (benefits + 0.01 + 1.25 * np.minimum(benefits / annuity, _CAP)) / annuity
+        return premium
     for_life, _ = present_values(cohort.at_issue(), whole_life_legs(policies, "the law of 1941", np.inf))
     yardstick = _adjusted_premium_1941(for_life[0], for_life[1], _CAP)
     return _adjusted_premium_1941(benefits, annuity, np.minimum(yardstick, _CAP))
@@ -89,7 +90,7 @@ def _values(
     }
 
 
-def _adjusted_premium_1941(benefits: Column, annuity: Column, limit: Column) -> Floats:
+def _adjusted_premium_1941(benefits: Column, annuity: Floats, limit: Column) -> Floats:
     """Solve PA ä = A + 0.02 + 0.40 min(PA, 0.04) + 0.25 min(PA, limit), for a limit of at most 0.04.
 
     The allowance is concave in PA, so the solution is the least of those of its three straight pieces.
@@ -115,7 +116,7 @@ def _extended_cover(
     cost = total([death], pricing.at_duration[kinds.index("death")][None], 0.0)
     covers_all = value >= cost * (1 - 1e-13)  # a paid-up policy, whose last years may cost less than rounding
     years = years_of_cover(cohort, death.leg, np.where(covers_all, np.inf, _ratio(value, cover.sum_assured)))
-    figures = {"extended_term": np.where(value > 0, years, 0.0)}
+    figures: dict[str, Column] = {"extended_term": np.where(value > 0, years, 0.0)}
     if "maturity" in kinds:
         left_over = np.maximum(value - cost, 0.0)
         bought = _ratio(left_over, pricing.at_duration[kinds.index("maturity")])
@@ -126,5 +127,5 @@ def _extended_cover(
     return figures
 
 
-def _ratio(part: Floats, whole: Floats) -> Floats:
+def _ratio(part: Floats, whole: Column) -> Floats:
     return part / np.where(whole > 0, whole, np.inf)

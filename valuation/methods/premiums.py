@@ -27,7 +27,8 @@ class Pricing:
     @property
     def premiums(self) -> Column:
         """P ä at the duration, written so that it equals the benefits exactly at issue."""
-        return self.single_premium * (np.maximum(self.at_duration[-1], 0.0) / self.at_issue[-1])
+        value: Floats = self.single_premium * (np.maximum(self.at_duration[-1], 0.0) / self.at_issue[-1])
+        return value
 
 
 def price(policies: Policies, cohort: Cohort, cover: Cover) -> Pricing:

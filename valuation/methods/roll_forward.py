@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Floats, Leg, When
+from kernels.inputs import Cohort, Column, Floats, Leg, Truths, When
 from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
 from kernels.values import chances_at
 from valuation.binding.state import IN_FORCE
@@ -45,11 +45,11 @@ class Reserve:
 
     valued: Valued
     cohort: Cohort
-    held: Column  # whether each policy has this reserve
+    held: Truths  # whether each policy has this reserve
     payments: list[Payment]  # by PREMIUMS, EXPENSES and BENEFITS
     discount: Discount
     lapses: Lapses | None = None
-    approximates: Column = True
+    approximates: Truths = True
 
     @classmethod
     def net(cls, valued: Valued) -> "Reserve":
@@ -171,7 +171,8 @@ def roll_forward(
 
 
 def _reserve(items: Floats) -> Column:
-    return items[BENEFITS] + items[EXPENSES] - items[PREMIUMS]
+    reserve: Floats = items[BENEFITS] + items[EXPENSES] - items[PREMIUMS]
+    return reserve
 
 
 def _accumulation(discount: Discount, years: Column) -> Column:

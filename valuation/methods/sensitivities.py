@@ -30,13 +30,13 @@ def check_shocks(valued: Valued, shocks: Mapping[str, Shock]) -> None:
 
 
 def gross_values(
-    gross: Gross, projection: Projection, shocks: Mapping[str, Shock], totals: CashTarget | None
+    gross: Gross, projection: Projection, shocks: Mapping[str, Shock], target: CashTarget | None
 ) -> dict[Scenario, Floats]:
     """Present values by item, for the base and each shock. The base's cash flows go to `totals`."""
     values: dict[Scenario, Floats] = {}
     for stress, shifts in _by_stress([BASE, *(_scenario(gross.valued, shock) for shock in shocks.values())]):
         discounts = [gross.discount(shift) for shift in shifts]
-        found = projection.values(discounts, stress, totals if stress == UNSTRESSED else None)
+        found = projection.values(discounts, stress, target if stress == UNSTRESSED else None)
         values |= {(stress, shift): of_shift for shift, of_shift in zip(shifts, found, strict=True)}
     return values
 

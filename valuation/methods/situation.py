@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Floats, Stress
+from kernels.inputs import Codes, Cohort, Column, Floats, Stress
 from kernels.values import chances_at
 from valuation.binding import deaths, lives, standing
 from valuation.binding.cohorts import may_hide_deaths
@@ -17,7 +17,7 @@ from valuation.binding.truths import some
 
 def situation(
     policies: Policies, people: Sequence[lives.Person], cover: Cover, cohort: Cohort, duration: Column
-) -> tuple[Column, Cohort]:
+) -> tuple[Codes, Cohort]:
     """Each policy's code of STATES, and the cohort with any chances of unreported deaths."""
     state, exited = states(cover, cohort, duration), standing.has_exited(policies)
     if cover.gate and some(cohort.state != cohort.states - 1):
@@ -39,8 +39,8 @@ def situation(
 
 
 def _after_gate(
-    policies: Policies, people: Sequence[lives.Person], cover: Cover, cohort: Cohort, state: Column
-) -> Column:
+    policies: Policies, people: Sequence[lives.Person], cover: Cover, cohort: Cohort, state: Codes
+) -> Codes:
     """Dates of death may show that a policy ended at its gate, although it could go on from its state now."""
     assert cover.gate
     died_at = [person.died_at for person in people]

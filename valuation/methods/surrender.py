@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kernels.inputs import Cohort, Column, Floats, Leg
+from kernels.inputs import Cohort, Column, Floats, Leg, Truths
 from kernels.lanes import RUN, WIDTH
 from kernels.projection import SurrenderValues
 from kernels.repeats import distinct
@@ -33,7 +33,7 @@ class ByLaw:
         )
         return values
 
-    def on_lapses(self, cover: Cover, since: Column, monthly: Column, needed: Column) -> SurrenderValues:
+    def on_lapses(self, cover: Cover, since: Column, monthly: Truths, needed: Truths) -> SurrenderValues:
         """Lapses come before whatever falls due at an anniversary."""
         # In the year in which the last life must die, the value runs to that of one who must die in the next.
         until = functools.reduce(np.maximum, [life.valued_until + 1 for life in self.cohort.lives])
@@ -74,10 +74,10 @@ class ByTable:
 
     def by_anniversary(self, cover: Cover, years: int) -> Floats:
         """NaN where the table has no figure. Its first axis is for all states alike."""
-        values: Floats = self.rows.at(np.arange(years)[:, None]) * cover.sum_assured
+        values: Floats = np.multiply(self.rows.at(np.arange(years)[:, None]), cover.sum_assured)
         return values[None]
 
-    def on_lapses(self, cover: Cover, since: Column, monthly: Column, needed: Column) -> SurrenderValues:
+    def on_lapses(self, cover: Cover, since: Column, monthly: Truths, needed: Truths) -> SurrenderValues:
         end = np.ceil(np.minimum(cover.end, np.inf if _is_endless(cover) else self.lifetime))
         between = np.asarray(monthly, float)  # a lapse between anniversaries needs the values at both
         self.rows.require(np.floor(since) + 1 - between, end - 1 + between, needed)
@@ -88,7 +88,7 @@ class ByTable:
 Surrender = ByLaw | ByTable
 
 
-def by_table(policies: Policies, name: str, cohort: Cohort, cover: Cover, in_force: Column) -> ByTable:
+def by_table(policies: Policies, name: str, cohort: Cohort, cover: Cover, in_force: Truths) -> ByTable:
     rows = TableRows(policies, name, cover.end, zero_at_issue=True)
     last, following = np.floor(cohort.duration), np.ceil(cohort.duration)
     if some(in_force):

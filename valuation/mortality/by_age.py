@@ -27,7 +27,7 @@ class ByAge(NamedTuple):
         return np.where(inside, self.figures.take(places, mode="clip"), np.nan)
 
 
-class Layout(NamedTuple):
+class AgeLayout(NamedTuple):
     """What the ages of a select table mean; None where it is not known."""
 
     select_by: AgeMeaning | None = None
@@ -63,7 +63,7 @@ def falls_steadily(figures: Floats) -> bool:
     return bool(len(figures) > 1 and (np.diff(figures) <= 0).all() and figures[-1] < figures[0])
 
 
-def refuse_layout(name: str, layout: Layout) -> None:
+def refuse_layout(name: str, layout: AgeLayout) -> None:
     if any(layout):
         raise ValuationError(
             f"{name}: select_by and ultimate_by belong with a select table, and this is none"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import PADDING, Column, Floats
+from kernels.inputs import PADDING, Codes, Column, Floats
 from valuation.mortality.cohorts import AGES, Pages, Whole, cohort_pages, size_of_pages
 from valuation.mortality.table import Table
 
@@ -14,7 +14,7 @@ _MOST_KEPT = 12_000_000  # numbers; past this, only the cohorts of the policies 
 _BUILDING = threading.Lock()  # threads that want the same pages get one array, built once
 
 
-class Place(NamedTuple):
+class RateRun(NamedTuple):
     """Where a life's rates are."""
 
     first_rate: Column
@@ -28,8 +28,8 @@ class RateBook:
         self._kept: tuple[range, Pages] | None = None
 
     def locate(
-        self, tables: Sequence[Column], ages: Sequence[Column], issue_year: Column
-    ) -> tuple[Floats, list[Place]]:
+        self, tables: Sequence[Codes], ages: Sequence[Column], issue_year: Column | Codes
+    ) -> tuple[Floats, list[RateRun]]:
         """Rates, and the place in them of each life of some policies, given its table and its issue age."""
         years, pages = self._pages_for(_decades(issue_year) if self.improves else range(1))
         cohorts = []
@@ -43,7 +43,7 @@ class RateBook:
             pages = self._build(years, wanted)
             cohorts = [np.searchsorted(wanted, cohort) for cohort in cohorts]
         return pages.rates, [
-            Place(pages.first_rate.take(cohort, mode="clip"), pages.last_year.take(cohort, mode="clip"))
+            RateRun(pages.first_rate.take(cohort, mode="clip"), pages.last_year.take(cohort, mode="clip"))
             for cohort in cohorts
         ]
 
@@ -82,6 +82,6 @@ class RateBook:
         )
 
 
-def _decades(issue_year: Column) -> range:
+def _decades(issue_year: Column | Codes) -> range:
     """Whole decades, so that the pages seldom need to grow."""
     return range(int(np.min(issue_year)) // 10 * 10, int(np.max(issue_year)) // 10 * 10 + 10)

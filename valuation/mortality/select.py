@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.inputs import Floats
 from portfolios.errors import ValuationError
-from valuation.mortality.by_age import ByAge, Holds, Layout
+from valuation.mortality.by_age import AgeLayout, ByAge, Holds
 from valuation.mortality.select_layout import by_attained_age, find_layout
 from valuation.mortality.table import Table, close
 
@@ -16,7 +16,7 @@ def select_table(
     select: Mapping[int, ByAge],
     ultimate: ByAge,
     holds: Holds | None,
-    declared: Layout,
+    declared: AgeLayout,
     *,
     doubt_ultimate: bool,
 ) -> Table:

@@ -11,11 +11,11 @@ import numpy as np
 
 from kernels.inputs import Floats
 from portfolios.errors import ValuationError
-from valuation.mortality.by_age import ByAge, Layout
+from valuation.mortality.by_age import AgeLayout, ByAge
 
-BY_ISSUE_AGE = Layout("issue_age", "attained_age")
-BY_ATTAINED_AGE = Layout("attained_age", "attained_age")
-ALL_BY_ISSUE_AGE = Layout("issue_age", "issue_age")
+BY_ISSUE_AGE = AgeLayout("issue_age", "attained_age")
+BY_ATTAINED_AGE = AgeLayout("attained_age", "attained_age")
+ALL_BY_ISSUE_AGE = AgeLayout("issue_age", "issue_age")
 
 # Only where mortality climbs with age does reading at the wrong age show.
 _TELLING_AGES = range(35, 100)
@@ -39,10 +39,10 @@ class _Fit(NamedTuple):
 
 
 def find_layout(
-    name: str, select: Sequence[ByAge], ultimate: ByAge, declared: Layout, *, doubt_ultimate: bool
-) -> Layout:
+    name: str, select: Sequence[ByAge], ultimate: ByAge, declared: AgeLayout, *, doubt_ultimate: bool
+) -> AgeLayout:
     """The one layout that both the data and the basis allow."""
-    if declared == Layout("attained_age", "issue_age"):
+    if declared == AgeLayout("attained_age", "issue_age"):
         raise ValuationError(f'{name}: ultimate_by = "issue_age" needs select_by = "issue_age"')
     layouts = [BY_ISSUE_AGE, BY_ATTAINED_AGE]
     if doubt_ultimate or declared.ultimate_by == "issue_age":
@@ -74,7 +74,7 @@ def find_layout(
     return allowed[0]
 
 
-def by_attained_age(select: Sequence[ByAge], ultimate: ByAge, layout: Layout) -> list[ByAge]:
+def by_attained_age(select: Sequence[ByAge], ultimate: ByAge, layout: AgeLayout) -> list[ByAge]:
     """Each duration's rates and then the ultimate rates, all under the age at which they apply."""
     shifts = [year if layout.select_by == "issue_age" else 0 for year in range(len(select))]
     shifts.append(len(select) if layout.ultimate_by == "issue_age" else 0)
@@ -84,7 +84,7 @@ def by_attained_age(select: Sequence[ByAge], ultimate: ByAge, layout: Layout) ->
     ]
 
 
-def _fit(select: Sequence[ByAge], ultimate: ByAge, layout: Layout) -> _Fit:
+def _fit(select: Sequence[ByAge], ultimate: ByAge, layout: AgeLayout) -> _Fit:
     rates = np.array([column.at(_TELLING_AGES) for column in by_attained_age(select, ultimate, layout)])
     rates[(rates <= 0) | (rates >= 1)] = np.nan
     ratios = rates[1:] / rates[:-1]
@@ -101,5 +101,5 @@ def _blank_corner(select: Sequence[ByAge]) -> bool:
     return len(select) > 1 and bool((starts == 1).all() or (stops == 1).all())
 
 
-def _keys(layout: Layout) -> str:
+def _keys(layout: AgeLayout) -> str:
     return ", ".join(f'{key} = "{word}"' for key, word in layout._asdict().items() if word)

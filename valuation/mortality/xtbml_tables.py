@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from portfolios.errors import ValuationError
-from valuation.mortality.by_age import ByAge, Holds, Layout, refuse_layout, ultimate_table
+from valuation.mortality.by_age import AgeLayout, ByAge, Holds, refuse_layout, ultimate_table
 from valuation.mortality.select import select_table
 from valuation.mortality.table import Table
 from valuation.mortality.xtbml import Document, Part, columns
@@ -16,7 +16,7 @@ _PROJECTION_SCALE = "22"
 # Some tables of other things are filed under a code for mortality.
 _OTHER_TITLES = re.compile(r"\b(factors|remarriage)\b", re.IGNORECASE)
 # AM92's figures are nearly in order either way. Its published annuity values settle it.
-_KNOWN_LAYOUTS = {("2360", "AM92"): Layout("attained_age")}
+_KNOWN_LAYOUTS = {("2360", "AM92"): AgeLayout("attained_age")}
 
 
 def check_mortality(document: Document) -> None:
@@ -28,7 +28,7 @@ def check_mortality(document: Document) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def rate_table(document: Document, part: int | None, holds: Holds | None, declared: Layout) -> Table:
+def rate_table(document: Document, part: int | None, holds: Holds | None, declared: AgeLayout) -> Table:
     name, parts = document.name, document.parts
     if document.content_code == _PROJECTION_SCALE:
         raise ValuationError(f"{name}: it is a projection scale, and no table of rates")

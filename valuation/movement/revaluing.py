@@ -14,13 +14,13 @@ from kernels.projection import Payment
 from portfolios.reading.frames import FrameSource
 from portfolios.rows.decoding import Decoded
 from valuation.binding import calendar, timeline
-from valuation.binding.grouping import groups
-from valuation.binding.policies import Policies, Request, Sorted
+from valuation.binding.policies import Policies, Request
+from valuation.binding.sorting import sort_by_contract
 from valuation.binding.truths import some
-from valuation.engine.batch import each_group
+from valuation.engine.batch import each_contract
 from valuation.methods.expenses import expense_legs
 from valuation.methods.gross import gross_of
-from valuation.methods.net import Valued, value_group
+from valuation.methods.net import Valued, value_net
 from valuation.methods.roll_forward import EXPENSES, Reserve, roll_forward
 
 NET, GROSS = "reserve", "gross_reserve"
@@ -50,9 +50,9 @@ def opening_figures(rows: pl.DataFrame, request: Request, later: OtherDate) -> F
     """Each reserve, with `floored`, `held`, and the fields of roll_forward's Expected."""
 
     def work(policies: Policies) -> Found:
-        valued = value_group(policies)
+        valued = value_net(policies)
         reserves = {NET: Reserve.net(valued)}
-        found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
+        found: Found = {STATE: np.asarray(valued.cohort.state), NET: _net_reserve(valued)}
         duration = np.minimum(later.duration(valued), MAX_YEARS)
         later_costs: dict[str, list[Payment]] = {NET: [], GROSS: []}
         if request.gross:
@@ -80,8 +80,8 @@ def closing_figures(
     """A curve, or costs, from the old basis count their time from the earlier date."""
 
     def work(policies: Policies) -> Found:
-        valued = value_group(policies)
-        found: Found = {STATE: valued.cohort.state, NET: _net_reserve(valued)}
+        valued = value_net(policies)
+        found: Found = {STATE: np.asarray(valued.cohort.state), NET: _net_reserve(valued)}
         if request.gross:
             loaded, years = gross_of(valued), valued.duration - earlier.duration(valued)
             if old_costs:
@@ -106,9 +106,8 @@ def _by_row(rows: pl.DataFrame, request: Request, work: Callable[[Policies], Fou
     # As a column that is kept, `standing` may have a meaning of the user's own.
     kept = [name for name in rows.columns if name == "standing"]
     columns = Decoded(FrameSource(rows, "the archive", request.basis.columns(), (), kept).read())
-    ordering, contracts = groups(columns, request)
-    results = each_group(
-        Sorted(columns, ordering), contracts, request, lambda group: (group.rows, work(group))
+    results = each_contract(
+        sort_by_contract(columns, request), request, lambda policies: (policies.rows, work(policies))
     )
     for places, found in results:
         for name, values in found.items():

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from portfolios import storage
@@ -56,7 +57,7 @@ def _plain(column: pl.Series, batch: Batch, named: Mapping[str, bool]) -> pl.Ser
     if name in schema.DATES:
         return column.cast(pl.Date)
     if name == "duration" and dtype == pl.Float32 and column.count():  # the engine restores its months
-        return pl.Series(name, Decoded(batch).number(name), nan_to_null=True)
+        return pl.Series(name, np.asarray(Decoded(batch).number(name)), nan_to_null=True)
     if name in schema.WORDS and dtype.is_numeric():
         return column.cast(pl.Float64).cast(pl.String).str.strip_suffix(".0")
     if dtype.is_integer() and dtype != pl.UInt64:

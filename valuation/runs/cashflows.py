@@ -25,7 +25,7 @@ class Cashflows:
         self._products: dict[str, tuple[GroupRegister, PeriodSums]] = {}
         self._no_groups = pl.DataFrame()
 
-    def totals_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> CashTarget:
+    def target_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> CashTarget:
         """Where to add some of the policies of the one batch that these sums are for."""
         self._no_groups, product = groups.keys.clear(), policies.contract.product.name
         is_own = (groups.keys["product"] == product).fill_null(value=False)

@@ -20,7 +20,7 @@ from typing import Any, TypeVar
 from portfolios import storage
 from portfolios.errors import UsageError, ValuationError, first_line, missing_extra
 from valuation.runs import cluster_tasks
-from valuation.runs.cluster_tasks import Parcel, Terms
+from valuation.runs.cluster_tasks import CommonGround, Parcel
 
 try:
     import distributed
@@ -81,7 +81,7 @@ class Cluster:
             self._client.close(timeout=CONNECT_SECONDS)  # which cancels the tasks that are left
 
     def expect(self, stamps: dict[str, storage.Stamp]) -> None:
-        self._terms = Terms(cluster_tasks.versions(), str(Path.cwd()), self.share(stamps))
+        self._terms = CommonGround(cluster_tasks.versions(), str(Path.cwd()), self.share(stamps))
 
     def share(self, value: Result) -> Parcel[Result]:
         # Not Dask's scatter, whose data is lost with the workers that hold it.

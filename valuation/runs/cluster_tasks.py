@@ -48,7 +48,7 @@ def _fetch(path: str, digest: str) -> object:
 
 
 @dataclass(frozen=True)
-class Terms:
+class CommonGround:
     """What a worker must have in common with the client. One that joins in mid-run is held to them too."""
 
     versions: dict[str, str]
@@ -94,7 +94,7 @@ def carry_out(call: bytes, terms: bytes) -> bytes | Exception:
 @functools.lru_cache(maxsize=16)
 def _accept(pickled: bytes) -> str:
     """Check the terms, and return the folder that relative paths start from."""
-    terms: Terms = pickle.loads(pickled)
+    terms: CommonGround = pickle.loads(pickled)
     check_versions(_worker(), versions(), terms.versions)
     inputs = terms.inputs()
     # One object shows that the server is the same, but any path may lead to a machine's own disk.

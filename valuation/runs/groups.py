@@ -12,8 +12,8 @@ from kernels.exact_sums import Cells
 from portfolios.errors import ValuationError
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
-from valuation.binding.grouping import find_product
 from valuation.binding.policies import Request
+from valuation.binding.sorting import find_product
 from valuation.engine.figures import RowGroups
 
 MOST_GROUPS = 100_000
@@ -81,8 +81,7 @@ def _product_numbers(batch: Batch, request: Request) -> Cells:
             return list(products).index(find_product(products, word or "").name)
         return len(products)
 
-    numbers: Cells = Decoded(batch).words("product", str).map(number, np.int32)
-    return numbers
+    return np.asarray(Decoded(batch).words("product", str).map(number, np.int32))
 
 
 def _column(batch: Batch, name: str, date: datetime.date | None) -> pl.Series:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, column_name
 from portfolios.errors import UsageError, ValuationError
-from portfolios.reading.plan import Plan
+from portfolios.reading.plan import ReadingPlan
 from valuation.basis.assumptions import Assumptions
 from valuation.binding.policies import Request
 from valuation.engine.batch import LEADING_COLUMNS, figure_columns
@@ -73,7 +73,7 @@ def check_step(step: str | None, *, cashflows: bool) -> None:
 
 def make_request(
     basis: Assumptions,
-    plans: Sequence[Plan],
+    plans: Sequence[ReadingPlan],
     date: datetime.date | str | None,
     keep: tuple[str, ...] = (),
     by: tuple[str, ...] = (),

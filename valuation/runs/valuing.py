@@ -51,12 +51,12 @@ def value_as_asked(
     groups = groups_of(batch, request) if request.by or request.cashflows else None
     cashflows = Cashflows(request) if request.cashflows else None
 
-    def on_group(workings: Workings) -> None:
+    def on_valued(workings: Workings) -> None:
         if on_schedule:
             on_schedule(schedule(workings.net))
 
-    cash_totals = functools.partial(cashflows.totals_for, groups) if groups and cashflows else None
-    figures = value_batch(batch, request, on_group, groups.of_rows if groups else None, cash_totals)
+    cash_targets = functools.partial(cashflows.target_for, groups) if groups and cashflows else None
+    figures = value_batch(batch, request, on_valued, groups.of_rows if groups else None, cash_targets)
     return ValuedBatch(figures, groups, cashflows)
 
 

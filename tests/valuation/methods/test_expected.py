@@ -1,33 +1,24 @@
 """Figures from the five papers, from textbooks, and for the cases that other libraries get wrong."""
 
-import json
-
 import polars as pl
 import pytest
 
 import valuation
-from tests.support import ROOT, SHARED, manifest, run, shared, table, value_one
-
-# A case whose source is "computed" was not published: it comes from direct summation of the definitions.
-EXPECTED = ROOT / "tests" / "expected"
-CASES = [
-    case
-    for name in ("edges", "papers", "published")
-    for case in json.loads((EXPECTED / f"{name}.json").read_text())
-]
+from tests.figures import FOLDER, expected, known_figures
+from tests.support import SHARED, manifest, run, shared, table, value_one
 
 
 def by_sex(name):
     return {sex: {"file": str(shared(f"tables/{name}.csv")), "column": sex} for sex in ("male", "female")}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
+@known_figures("edges", "papers", "published")
 def test_expected_cases(case):
     for source in case["basis"]["mortality"].values():
         if isinstance(source, dict) and "file" in source:
             shared(source["file"])  # a table that may not be shipped
     found = value_one(case["policy"], case["basis"], folder=SHARED)[case["column"]]
-    assert found == pytest.approx(case["expected"], rel=0, abs=case["tolerance"])
+    assert found == expected(case)
 
 
 def test_canadian_last_survivor_annuities(tmp_path):
@@ -44,12 +35,12 @@ def test_nugraha_policy_values_follow_from_a_schedule(tmp_path, column, endowmen
     basis = {"interest": 0.05, "mortality": by_sex("tmi_2011")}
     rows = table(run(tmp_path, [policy], basis, schedule=True), "schedule")
     rates = pl.read_csv(shared("tables/tmi_2011.csv"))
-    printed = pl.read_csv(EXPECTED / "nugraha-policy-values.csv")
+    printed = pl.read_csv(FOLDER / "nugraha-policy-values.csv")
     assert printed.height == 66
-    for year, expected in printed.select("year", column).iter_rows():
+    for year, published in printed.select("year", column).iter_rows():
         now = rows.filter(year=year)
         divisor = now["probability"].sum()
         if year <= 10:  # the paper divides by the chance that both were alive a year before, and one still is
             both_die = rates["male"][49 + year] * rates["female"][44 + year]
             divisor = rows.filter(year=year - 1, alive="12")["probability"].item() * (1 - both_die)
-        assert now["probability"].dot(now["reserve"]) / divisor == pytest.approx(expected, abs=0.00015)
+        assert now["probability"].dot(now["reserve"]) / divisor == pytest.approx(published, abs=0.00015)

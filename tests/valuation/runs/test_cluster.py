@@ -216,8 +216,10 @@ def test_a_worker_that_does_not_see_the_portfolio_says_so(cluster, book, monkeyp
     (their_disk := Path("elsewhere").resolve()).mkdir()
     if copied:
         os.utime(shutil.copy(book, their_disk), (0, 0))
-    terms = cluster_tasks.Terms
-    monkeypatch.setattr(client_side, "Terms", lambda ours, _, inputs: terms(ours, str(their_disk), inputs))
+    ground = cluster_tasks.CommonGround
+    monkeypatch.setattr(
+        client_side, "CommonGround", lambda ours, _, inputs: ground(ours, str(their_disk), inputs)
+    )
     assert_fails(f"{message}.*every worker shares", book, scheduler=cluster.address)
 
 
