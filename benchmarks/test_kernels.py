@@ -13,7 +13,7 @@ from portfolios.reading.frames import FrameSource
 from valuation.basis.model import assumptions_of
 from valuation.binding.policies import Request
 from valuation.engine.batch import value_batch
-from valuation.runs.workers import usable_cores
+from valuation.runs.allowance import allowance
 
 
 class Kernels:
@@ -23,7 +23,7 @@ class Kernels:
         self.size, self.groups = frame.height, []
         batch = FrameSource(frame, "", {}, ()).read()
         value_batch(batch, Request(assumptions_of(basis)), lambda workings: self.groups.append(workings.net))
-        self.pool = ThreadPoolExecutor(usable_cores())
+        self.pool = ThreadPoolExecutor(allowance().cores)
 
     def __call__(self):
         return list(self.pool.map(self._value, self.groups))

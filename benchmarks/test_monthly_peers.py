@@ -11,8 +11,8 @@ from benchmarks.agreement import check_figures
 from benchmarks.peers import basic_term, with_jax, with_lifelib
 from benchmarks.ratios import Work
 from valuation.engine.batch import value_batch
+from valuation.runs.allowance import allowance
 from valuation.runs.data_frames import FramePortfolio
-from valuation.runs.workers import usable_cores
 
 LIFELIB_POLICIES = 10_000  # as many as the model comes with
 
@@ -52,7 +52,7 @@ class ProjectionKernel:
         groups = [group for batch in portfolio.map(gross_valuations) for group in batch]
         self.rows = np.concatenate([ids[gross.valued.policies.rows] for ids, gross in groups])
         self.calls = [(gross, gross.projection(), gross.discount()) for _, gross in groups]
-        self.pool = ThreadPoolExecutor(usable_cores())
+        self.pool = ThreadPoolExecutor(allowance().cores)
 
     def __call__(self):
         return list(self.pool.map(lambda call: self._reserves(*call), self.calls))

@@ -14,7 +14,7 @@ import numpy as np
 from benchmarks.peers import basic_term
 from benchmarks.peers.basic_term import ACQUISITION, INFLATION, LAPSES, MAINTENANCE, SELECT_YEARS
 from benchmarks.ratios import Work
-from valuation.runs.workers import usable_cores
+from valuation.runs.allowance import allowance
 
 jax.config.update("jax_enable_x64", True)
 
@@ -53,7 +53,9 @@ def prepare(policies, *, by_length=False):
         return min(work.seconds() for _ in range(3))  # the first compiles
 
     blocks = {min(block, policies.height) for block in BLOCK_SIZES}
-    best = min(((block, threads) for block in blocks for threads in {1, usable_cores()}), key=trial_seconds)
+    best = min(
+        ((block, threads) for block in blocks for threads in {1, allowance().cores}), key=trial_seconds
+    )
     order = np.argsort(points.term - points.duration) if by_length else slice(None)
     return partial(_value, points.take(order), order, *best)
 

@@ -5,12 +5,14 @@ from collections.abc import Callable, Collection, Sequence
 
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import bare, sex_of, words_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 
 _NO_FIGURES = ("no", "nomor", "year", "tahun")  # a count of the rows, or the year of the table
 
 
-def figure_columns(table: NumberTable, name: str | None, besides: Collection[Column] = ()) -> list[Column]:
+def figure_columns(
+    table: NumberTable, name: str | None, besides: Collection[FigureColumn] = ()
+) -> list[FigureColumn]:
     """The columns that have this name, or else those that could hold the figures."""
     if name is not None:
         return table.named(name)
@@ -20,16 +22,16 @@ def figure_columns(table: NumberTable, name: str | None, besides: Collection[Col
     )
 
 
-def narrowed(columns: list[Column], *tests: Callable[[Column], bool]) -> list[Column]:
+def narrowed(columns: list[FigureColumn], *tests: Callable[[FigureColumn], bool]) -> list[FigureColumn]:
     """Those that pass the first test that any passes; all of them if there is none."""
     return next((passed for test in tests if (passed := list(filter(test, columns)))), columns)
 
 
-def mentions(column: Column, words: Collection[str]) -> bool:
+def mentions(column: FigureColumn, words: Collection[str]) -> bool:
     return any({*words_of(label), bare(label)}.intersection(words) for label in column.labels)
 
 
-def for_sex(table: NumberTable, columns: list[Column], sex: str) -> list[Column]:
+def for_sex(table: NumberTable, columns: list[FigureColumn], sex: str) -> list[FigureColumn]:
     """Of columns for several sexes, those for this one."""
     labels = {label for column in table.columns for label in (*column.labels, *column.groups)}
     if "q" in labels:  # then l and p are no sexes
@@ -50,7 +52,9 @@ def for_sex(table: NumberTable, columns: list[Column], sex: str) -> list[Column]
     return own
 
 
-def only_column(table: NumberTable, columns: Sequence[Column], unlike: Collection[str] = ()) -> Column:
+def only_column(
+    table: NumberTable, columns: Sequence[FigureColumn], unlike: Collection[str] = ()
+) -> FigureColumn:
     """`unlike` are words in a heading which show that the column holds something else."""
     if len(columns) != 1:
         raise which_column(table, columns)
@@ -62,7 +66,9 @@ def only_column(table: NumberTable, columns: Sequence[Column], unlike: Collectio
     return columns[0]
 
 
-def parts_of_one_column(table: NumberTable, columns: list[Column], unlike: Collection[str]) -> list[Column]:
+def parts_of_one_column(
+    table: NumberTable, columns: list[FigureColumn], unlike: Collection[str]
+) -> list[FigureColumn]:
     """As `only_column`. But a long table is often printed in parts, side by side under the same headings."""
     if len({column.labels for column in columns}) != 1:
         raise which_column(table, columns)
@@ -70,7 +76,7 @@ def parts_of_one_column(table: NumberTable, columns: list[Column], unlike: Colle
     return columns
 
 
-def which_column(table: NumberTable, columns: Sequence[Column]) -> ValuationError:
+def which_column(table: NumberTable, columns: Sequence[FigureColumn]) -> ValuationError:
     if not columns:
         return ValuationError(f"{table.name}: it has no column of figures, only: {table.headings()}")
     message = f"{table.name}: say which column to read with 'column'; it has: {table.headings(columns)}"

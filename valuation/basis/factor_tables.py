@@ -19,7 +19,7 @@ from portfolios.columns.schema import column_name
 from portfolios.columns.units import SCALES
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import is_figure, text_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.column_choice import figure_columns, only_column
 from valuation.basis.doubts import reading_key, warn
 from valuation.basis.figure_units import read_figures, unit_of
@@ -109,7 +109,7 @@ def read_factor_table(data: Any, where: str, folder: Path) -> FactorTable:
     return table
 
 
-def _figures(file: NumberTable, column: Column, keys: FactorTableKeys) -> Floats:
+def _figures(file: NumberTable, column: FigureColumn, keys: FactorTableKeys) -> Floats:
     if keys.per is None and keys.scale is None and not file.has_percent_signs(column):
         for label in column.labels:
             if power := unit_of(label):
@@ -124,7 +124,7 @@ def _figures(file: NumberTable, column: Column, keys: FactorTableKeys) -> Floats
     return read_figures(file, column, SCALES[keys.scale or "none"]) / (keys.per or 1)
 
 
-def _years(file: NumberTable, index: Column, figures: Floats) -> NDArray[np.intp]:
+def _years(file: NumberTable, index: FigureColumn, figures: Floats) -> NDArray[np.intp]:
     """The first and the last year of each row. Its label may be a band, such as 3-5 or 6+."""
     years = np.zeros((2, len(figures)), np.intp)
     needs = f"a whole number from 0 to {MAX_YEARS}"
@@ -138,12 +138,12 @@ def _years(file: NumberTable, index: Column, figures: Floats) -> NDArray[np.intp
     return years
 
 
-def _refuse_rows(file: NumberTable, wrong: NDArray[np.bool_], column: Column, cause: str) -> None:
+def _refuse_rows(file: NumberTable, wrong: NDArray[np.bool_], column: FigureColumn, cause: str) -> None:
     if wrong.any():
         raise file.fault(int(wrong.argmax()), column, cause)
 
 
-def _key_column(file: NumberTable, column: Column, name: str, given: NDArray[np.bool_]) -> pl.Series:
+def _key_column(file: NumberTable, column: FigureColumn, name: str, given: NDArray[np.bool_]) -> pl.Series:
     words = pl.Series(name, map(text_of, file.cells(column)), pl.String)
     _refuse_rows(file, given & (words == "").to_numpy(), column, "it is empty")
     if vocabulary.standard(name) is str and all(map(is_figure, words.filter(given).unique())):

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.inputs import Floats
 from portfolios.columns.units import SCALES, Scale, hinted_scale, scale_doubt
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.doubts import warn
 
 # Units that a spreadsheet cannot show as a format, so that its cells hold what the heading says.
@@ -27,7 +27,7 @@ _WORDS = {
 _LEAST_PER_MILLE = 0.01  # no age has a lower rate of death
 
 
-def read_figures(table: NumberTable, column: Column, power: int = 0, *, small: bool = False) -> Floats:
+def read_figures(table: NumberTable, column: FigureColumn, power: int = 0, *, small: bool = False) -> Floats:
     for warning in table.column_warnings.get(column.place, ()):
         warn(warning)
     return table.numbers(column, power, small=small)
@@ -35,7 +35,7 @@ def read_figures(table: NumberTable, column: Column, power: int = 0, *, small: b
 
 def scaled_figures(
     table: NumberTable,
-    columns: Sequence[Column],
+    columns: Sequence[FigureColumn],
     scale: Scale | None,
     *,
     most: float = 1,

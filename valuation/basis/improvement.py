@@ -12,7 +12,7 @@ from kernels.inputs import Floats
 from portfolios.columns.schema import FIRST_YEAR, LAST_YEAR, MAX_AGE
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import span_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.column_choice import only_column
 from valuation.basis.figure_units import scaled_figures
 from valuation.basis.series import AGE_HEADINGS, FileKeys, index_column, read_series
@@ -76,7 +76,7 @@ def _read_scale(keys: _ImprovementKeys, sex: str, folder: Path, oldest: int) -> 
 def _from_file(file: NumberTable, keys: _ImprovementKeys, sex: str, oldest: int) -> tuple[str, _Scale]:
     name, columns = Path(file.name).name, columns_for(file, keys.column, sex)
 
-    def rates(chosen: list[Column]) -> Iterator[ByAge]:
+    def rates(chosen: list[FigureColumn]) -> Iterator[ByAge]:
         for column, figures in zip(chosen, scaled_figures(file, chosen, keys.scale, small=True), strict=True):
             by_age, open_end = read_series(file, index_column(file, AGE_HEADINGS, column), column, figures)
             older = max(oldest - by_age.ages[-1], 0) if open_end else 0
@@ -95,7 +95,7 @@ def _from_file(file: NumberTable, keys: _ImprovementKeys, sex: str, oldest: int)
     return name, dict(zip(years, rates(columns), strict=True))
 
 
-def _calendar_year(column: Column) -> int:
+def _calendar_year(column: FigureColumn) -> int:
     """0 if the heading is no year. The last may be written 2037+."""
     spans = [span for span in map(span_of, column.labels) if span and span.high in (span.low, math.inf)]
     return next((int(span.low) for span in spans if span.low.is_integer()), 0)

@@ -12,7 +12,7 @@ from kernels.inputs import Floats
 from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import Cell, bare, span_of, text_of, words_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.column_choice import figure_columns
 from valuation.basis.doubts import warn
 from valuation.basis.figure_units import scaled_figures
@@ -52,7 +52,7 @@ class Select(NamedTuple):
 
 
 def in_columns(
-    file: NumberTable, columns: list[Column], scale: Scale | None, *, named: bool
+    file: NumberTable, columns: list[FigureColumn], scale: Scale | None, *, named: bool
 ) -> Select | None:
     """A select table, if these columns are its durations. `named` ones are those that the basis chose."""
     later_ages = [column for column in file.columns if _holds_later_ages(column)]
@@ -113,7 +113,7 @@ def table_of(file: NumberTable, found: Select, holds: Holds | None, declared: Ag
     return select_table(Path(file.name).name, select, ultimate, holds, layout, doubt_ultimate=doubt)
 
 
-def warn_of_one_duration(file: NumberTable, column: Column) -> None:
+def warn_of_one_duration(file: NumberTable, column: FigureColumn) -> None:
     ages, columns = index_column(file, AGE_HEADINGS, column), figure_columns(file, None)
     durations = _durations(columns)
     duration = dict(zip(columns, durations, strict=True)).get(column)
@@ -130,11 +130,11 @@ def warn_of_one_duration(file: NumberTable, column: Column) -> None:
         )
 
 
-def holds_durations(column: Column) -> bool:
+def holds_durations(column: FigureColumn) -> bool:
     return bare(column.name) in _DURATION_HEADINGS
 
 
-def in_rows(file: NumberTable, column: Column, scale: Scale | None) -> Select | None:
+def in_rows(file: NumberTable, column: FigureColumn, scale: Scale | None) -> Select | None:
     """A select table, if the file has a row for each age and duration."""
     key = next(filter(holds_durations, file.columns), None)
     cells = file.classes(key) if key else []
@@ -160,7 +160,7 @@ def _is_select(durations: Sequence[Duration | None]) -> bool:
     )
 
 
-def _durations(columns: Sequence[Column]) -> list[Duration | None]:
+def _durations(columns: Sequence[FigureColumn]) -> list[Duration | None]:
     """Beside q[x], the column qx holds the ultimate rates."""
     symbols = any(_SELECT_SYMBOL.fullmatch(_symbol(label)) for column in columns for label in column.labels)
     return [
@@ -192,14 +192,14 @@ def _symbol(label: str) -> str:
     return re.sub(r"[\s_(){}]", "", label[:60].lower()).replace("\u2212", "-").replace("\u2013", "-")
 
 
-def _holds_later_ages(column: Column) -> bool:
+def _holds_later_ages(column: FigureColumn) -> bool:
     return any(
         bare(label) in ATTAINED_AGE_HEADINGS or _LATER_AGE.fullmatch(_symbol(label))
         for label in column.labels
     )
 
 
-def _meaning(ages: Column) -> AgeMeaning | None:
+def _meaning(ages: FigureColumn) -> AgeMeaning | None:
     headings = set(map(bare, ages.labels))
     if headings.intersection(ISSUE_AGE_HEADINGS):
         return "issue_age"

@@ -15,7 +15,7 @@ from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.headings import Sought
 from portfolios.reading.number_tables.labels import Span, bare, span_of, text_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.doubts import warn
 from valuation.mortality.by_age import ByAge
 
@@ -85,10 +85,12 @@ class Series(NamedTuple):
     open_end: bool  # the last age is written as 110+ or the like
 
 
-def index_column(table: NumberTable, headings: Sequence[str], column: Column | None = None) -> Column:
+def index_column(
+    table: NumberTable, headings: Sequence[str], column: FigureColumn | None = None
+) -> FigureColumn:
     """The ages or terms of a column: of blocks side by side, those nearest on its left."""
 
-    def rank(index: Column) -> int:
+    def rank(index: FigureColumn) -> int:
         return min(
             (headings.index(bare(label)) for label in index.labels if bare(label) in headings), default=0
         )
@@ -100,7 +102,7 @@ def index_column(table: NumberTable, headings: Sequence[str], column: Column | N
     return next((index for index in reversed(found) if column and index.place < column.place), found[0])
 
 
-def spans_of(table: NumberTable, index: Column, figures: Floats, needs: str) -> dict[int, Span]:
+def spans_of(table: NumberTable, index: FigureColumn, figures: Floats, needs: str) -> dict[int, Span]:
     """What the label of each row covers. A row with a figure must have one."""
     spans = {row: span for row, cell in enumerate(table.cells(index)) if (span := span_of(cell))}
     for row in np.flatnonzero(~np.isnan(figures)).tolist():
@@ -111,7 +113,7 @@ def spans_of(table: NumberTable, index: Column, figures: Floats, needs: str) -> 
     return spans
 
 
-def read_series(table: NumberTable, index: Column, column: Column, figures: Floats) -> Series:
+def read_series(table: NumberTable, index: FigureColumn, column: FigureColumn, figures: Floats) -> Series:
     """A column's `figures` from its first age on. Only the two ends of a column may be empty."""
     if np.isnan(figures).all():
         raise ValuationError(f"{table.name}: the column '{column.name}' is empty")
@@ -137,7 +139,7 @@ def read_series(table: NumberTable, index: Column, column: Column, figures: Floa
     return Series(ByAge(ages[0], np.array([by_age[age] for age in ages])), bool(open_ages))
 
 
-def repeat_advice(table: NumberTable, read: Collection[Column], row: int, repeat: int) -> str:
+def repeat_advice(table: NumberTable, read: Collection[FigureColumn], row: int, repeat: int) -> str:
     """How to tell apart two rows that have the same age or term."""
     for column in table.columns:
         cells = table.classes(column)
@@ -147,7 +149,7 @@ def repeat_advice(table: NumberTable, read: Collection[Column], row: int, repeat
     return "if the file has several tables, choose one with 'rows' or 'cells'"
 
 
-def _ages(table: NumberTable, index: Column, row: int, span: Span) -> range:
+def _ages(table: NumberTable, index: FigureColumn, row: int, span: Span) -> range:
     """Age 0 may be written 0-1, and "≤ 20" stands for every age to 20."""
     last = span.high if span.low == -math.inf else span.low
     if not (abs(last) < 10_000 and last == int(last)) or span.months_each not in (None, 12):

@@ -13,7 +13,7 @@ from portfolios.columns.schema import MAX_AGE
 from portfolios.columns.units import Scale
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import bare, words_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis import select_files
 from valuation.basis.column_choice import (
     figure_columns,
@@ -38,7 +38,7 @@ _GREAT_AGE = 100
 _OTHER_SEX = {"male": {"female", "f", "wanita", "perempuan"}, "female": {"male", "m", "pria", "laki"}}
 
 
-class Wanted(NamedTuple):
+class WantedTable(NamedTuple):
     """What a basis says of the table in a file."""
 
     column: str | None
@@ -61,7 +61,7 @@ def is_xml(path: Path) -> bool:
     return start.startswith(b"<") and not is_page
 
 
-def columns_for(file: NumberTable, column: str | None, sex: str) -> list[Column]:
+def columns_for(file: NumberTable, column: str | None, sex: str) -> list[FigureColumn]:
     """The columns that may hold the figures of this sex."""
     if column is None and (own := [one for one in file.columns if one.name == sex]):
         return own
@@ -74,7 +74,7 @@ def columns_for(file: NumberTable, column: str | None, sex: str) -> list[Column]
     return for_sex(file, columns, sex)
 
 
-def file_table(file: NumberTable, wanted: Wanted) -> Table:
+def file_table(file: NumberTable, wanted: WantedTable) -> Table:
     columns = columns_for(file, wanted.column, wanted.sex)
     if select := select_files.in_columns(file, columns, wanted.scale, named=wanted.column is not None):
         return select_files.table_of(file, select, wanted.holds, wanted.layout)
@@ -105,11 +105,11 @@ def file_table(file: NumberTable, wanted: Wanted) -> Table:
     return table
 
 
-def _is_rates(column: Column) -> bool:
+def _is_rates(column: FigureColumn) -> bool:
     return any(_RATES.fullmatch(bare(label)) or "qx" in words_of(label) for label in column.labels)
 
 
-def _is_survivors(column: Column) -> bool:
+def _is_survivors(column: FigureColumn) -> bool:
     """Lx, with a capital, is the years lived."""
     symbol = any(re.match(r"l(?:$|[\s_(]*[xy]\b)", label) for label in column.labels)
     return symbol or any(_SURVIVORS.fullmatch(bare(label)) for label in column.labels)
@@ -126,7 +126,7 @@ def _outlive_survivors(by_age: ByAge) -> bool:
     return first_age <= _GREAT_AGE - 20 and falls_steadily(figures) and at_great_age > figures[0] / 2 >= 0.5
 
 
-def _warn_of_other_function(file: NumberTable, column: Column) -> None:
+def _warn_of_other_function(file: NumberTable, column: FigureColumn) -> None:
     central = any(re.search(r"Death rates \((period|cohort) 1x1\)", title) for title in file.titles)
     if central or bare(column.heading) in ("mx", "nmx", "mux", "mu"):
         warn(
@@ -139,7 +139,7 @@ def _warn_of_other_function(file: NumberTable, column: Column) -> None:
         warn(f"{file.name}: the column '{column.heading}' seems to hold neither rates of death nor survivors")
 
 
-def _figures(file: NumberTable, columns: list[Column], wanted: Wanted) -> list[Floats]:
+def _figures(file: NumberTable, columns: list[FigureColumn], wanted: WantedTable) -> list[Floats]:
     """Survivors have no unit, whatever their heading says of the radix."""
     chances_in_a_unit = mentions(columns[0], ("px",)) and any(map(unit_of, columns[0].labels))
     if wanted.scale is None and (wanted.holds == "survivors" or not (wanted.holds or chances_in_a_unit)):
@@ -150,7 +150,7 @@ def _figures(file: NumberTable, columns: list[Column], wanted: Wanted) -> list[F
     return scaled_figures(file, columns, wanted.scale)
 
 
-def _joined(file: NumberTable, columns: list[Column], figures: list[Floats]) -> Series:
+def _joined(file: NumberTable, columns: list[FigureColumn], figures: list[Floats]) -> Series:
     """The columns as one series. Each must start where the last one stops."""
     parts = [
         read_series(file, index_column(file, AGE_HEADINGS, column), column, own)

@@ -11,7 +11,7 @@ from portfolios.errors import ValuationError, suggestion
 from valuation.basis.doubts import reading_key, warn
 from valuation.basis.improvement import read_improvement
 from valuation.basis.series import AGE_HEADINGS, FileKeys
-from valuation.basis.table_files import Wanted, file_table, is_xml
+from valuation.basis.table_files import WantedTable, file_table, is_xml
 from valuation.keys import read_section
 from valuation.mortality import plausibility
 from valuation.mortality.built_in import built_in_table
@@ -95,7 +95,7 @@ def _from_source(
             _refuse(keys, ("scale",), 'figures that holds = "per_mille" does not scale already')
             scale = "none"
         file = keys.read(path, AGE_HEADINGS, sex)
-        table = file_table(file, Wanted(keys.column, sex, holds, scale, layout, of_deaths))
+        table = file_table(file, WantedTable(keys.column, sex, holds, scale, layout, of_deaths))
         if of_deaths:
             _warn_of_doubts(table, keys)
         return table

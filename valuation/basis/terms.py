@@ -9,7 +9,7 @@ import numpy as np
 from kernels.inputs import MAX_YEARS, Floats
 from portfolios.errors import ValuationError
 from portfolios.reading.number_tables.labels import Span, bare, words_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.curves import name_term
 from valuation.basis.series import repeat_advice, spans_of
 
@@ -41,10 +41,10 @@ class ByTerm(NamedTuple):
     figures: Floats  # NaN for an empty cell
 
 
-def term_column(table: NumberTable, column: Column) -> Column:
+def term_column(table: NumberTable, column: FigureColumn) -> FigureColumn:
     """Beside a column of terms, `year` may be the year in which the curve was taken."""
 
-    def rank(index: Column) -> tuple[bool, int, int]:
+    def rank(index: FigureColumn) -> tuple[bool, int, int]:
         constant = len(set(table.cells(index))) == 1
         usual = [TERM_HEADINGS.index(bare(label)) for label in index.labels if bare(label) in TERM_HEADINGS]
         distance = column.place - index.place
@@ -56,7 +56,7 @@ def term_column(table: NumberTable, column: Column) -> Column:
     return min(found, key=rank)
 
 
-def curve_terms(table: NumberTable, index: Column, column: Column, figures: Floats) -> ByTerm:
+def curve_terms(table: NumberTable, index: FigureColumn, column: FigureColumn, figures: Floats) -> ByTerm:
     months = {}
     for row, span in spans_of(table, index, figures, "a term, such as 5 or 6M").items():
         if not (span.low >= 0 and span.high in (span.low, math.inf)):
@@ -68,7 +68,7 @@ def curve_terms(table: NumberTable, index: Column, column: Column, figures: Floa
     return _in_order(table, (index, column), list(months.items()), figures)
 
 
-def policy_years(table: NumberTable, index: Column, column: Column, figures: Floats) -> ByTerm:
+def policy_years(table: NumberTable, index: FigureColumn, column: FigureColumn, figures: Floats) -> ByTerm:
     """Labels may be bands, as 1, 2-5, 6+ or as 0-1, 1-5, 5+."""
     spans = spans_of(table, index, figures, "a policy year, such as 3 or 4+")
     shared_ends = {span.high for span in spans.values() if _is_band(span)} & {s.low for s in spans.values()}
@@ -101,7 +101,7 @@ def _is_band(span: Span) -> bool:
     return span.low < span.high < math.inf
 
 
-def _months_each(index: Column) -> float:
+def _months_each(index: FigureColumn) -> float:
     words = {word for label in index.labels for word in words_of(label)}
     if words & {"day", "days", "hari"}:
         return 12 / 365
@@ -109,7 +109,10 @@ def _months_each(index: Column) -> float:
 
 
 def _in_order(
-    table: NumberTable, read: tuple[Column, Column], terms: list[tuple[int, float]], figures: Floats
+    table: NumberTable,
+    read: tuple[FigureColumn, FigureColumn],
+    terms: list[tuple[int, float]],
+    figures: Floats,
 ) -> ByTerm:
     """`terms` has a row of the table, and the months that it stands for."""
     if np.isnan(figures).all():

@@ -7,7 +7,7 @@ import numpy as np
 
 from kernels.inputs import MAX_YEARS, Floats
 from portfolios.errors import ValuationError
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 from valuation.basis.column_choice import (
     figure_columns,
     mentions,
@@ -129,7 +129,7 @@ def _from_file(table: NumberTable, keys: YearlyKeys, kind: str) -> ByTerm:
     )
 
 
-def _from_term_one(by_term: ByTerm, kind: str, index: Column) -> ByTerm:
+def _from_term_one(by_term: ByTerm, kind: str, index: FigureColumn) -> ByTerm:
     """A row for term 0 is mostly there to hold a 0. Rates for a period may instead be counted from it."""
     source, months, figures = by_term
     placeholder = np.isnan(figures[0]) or figures[0] == (kind == "discount")

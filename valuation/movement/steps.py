@@ -60,7 +60,7 @@ class Close:
         return float(calendar.months_between(*map(calendar.day_number, (self.old.date, self.new.date)))) / 12
 
 
-class Entry(NamedTuple):
+class StepAmounts(NamedTuple):
     """An amount for each row of one run, which counts in that row's group."""
 
     reserve: str
@@ -95,7 +95,7 @@ class ShareSteps:
         self._closing = self._before_floors()
         self.restated = 0  # rows whose stored reserve is not what their archive gives now
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[StepAmounts]:
         for reserve in self._close.reserves:
             for of_old_rows, share, steps in (
                 (True, self._old, self._of_old_rows),
@@ -103,7 +103,7 @@ class ShareSteps:
             ):
                 counts = share.stored["count"].to_numpy()
                 for step, amounts in steps(reserve):
-                    yield Entry(reserve, step, of_old_rows, amounts * counts)
+                    yield StepAmounts(reserve, step, of_old_rows, amounts * counts)
 
     def _of_old_rows(self, reserve: str) -> Iterator[tuple[str, Floats]]:
         """From the stored reserve down to nothing. What a policy still holds leaves by `alterations`."""

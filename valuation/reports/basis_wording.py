@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from valuation.reports.wording import Table, heading
+from valuation.reports.wording import ShownTable, heading
 
 Keys = Mapping[str, Any]
 Line = tuple[str, str, str]  # the subject, to whom it applies, and the assumption
@@ -56,9 +56,9 @@ _RATES = ("interest", "rate", "zillmer_rate")
 _MOST_RATES = 12
 
 
-def basis_table(basis: Keys) -> Table:
+def basis_table(basis: Keys) -> ShownTable:
     lines = [line for key, value in basis.items() for line in _lines(key, value)]
-    return Table(["Subject", "For", "Assumption"], [list(line) for line in lines], words=3)
+    return ShownTable(["Subject", "For", "Assumption"], [list(line) for line in lines], words=3)
 
 
 def _lines(key: str, value: Any) -> Iterator[Line]:

@@ -16,7 +16,7 @@ from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import parts_table
 from valuation.reports.spread import spread
 from valuation.reports.waterfall import waterfall
-from valuation.reports.wording import Table, count, heading, money, percent
+from valuation.reports.wording import ShownTable, count, heading, money, percent
 from valuation.runs.run_folder import StoredRun
 from valuation.runs.stored_tables import blocks
 from valuation.runs.totals import SINGLE_PAY, SUM_ASSURED
@@ -30,7 +30,7 @@ _MOST_GROUPS = 50
 
 class Exhibit(NamedTuple):
     chart: str
-    table: Table
+    table: ShownTable
 
 
 def overall(manifest: Manifest) -> dict[str, float]:
@@ -40,7 +40,7 @@ def overall(manifest: Manifest) -> dict[str, float]:
     return {**manifest["totals"], **{name: math.fsum(cell[name] for cell in cells) for name in more}}
 
 
-def product_totals(run: StoredRun) -> Table:
+def product_totals(run: StoredRun) -> ShownTable:
     """A cell is empty where its figure does not apply."""
     cells, total = run.manifest["totals_by_product"], overall(run.manifest)
     headings = {
@@ -62,7 +62,9 @@ def product_totals(run: StoredRun) -> Table:
             figures["surrender_value"] = None
         amounts = [money(figures[name]) for name in order]
         rows.append([cell["product"], cell["state"], count(cell["count"]), *amounts])
-    return Table(["Product", "State", "Policies", *map(headings.__getitem__, order)], rows, 2, (len(cells),))
+    return ShownTable(
+        ["Product", "State", "Policies", *map(headings.__getitem__, order)], rows, 2, (len(cells),)
+    )
 
 
 def _with_surrender_values(run: StoredRun) -> set[str]:
@@ -104,7 +106,7 @@ def groups(run: StoredRun) -> Exhibit | None:
     series = {heading(name): [group[name] for group in drawn + rest] for name in names if "reserve" in name}
     return Exhibit(
         charts.bars("Reserve by group", labels, series),
-        Table([*map(heading, by), "Policies", *map(heading, names)], rows, len(by), (len(rows) - 1,)),
+        ShownTable([*map(heading, by), "Policies", *map(heading, names)], rows, len(by), (len(rows) - 1,)),
     )
 
 
@@ -138,7 +140,7 @@ def reserve_spread(run: StoredRun) -> Exhibit | None:
     ]
     return Exhibit(
         charts.bars("Policies by size of reserve", [band.label for band in bands], {"Policies": policies}),
-        Table(["Reserve of a policy", "Policies", "Share", "Total reserve"], rows),
+        ShownTable(["Reserve of a policy", "Policies", "Share", "Total reserve"], rows),
     )
 
 
@@ -159,7 +161,7 @@ def cashflows(run: StoredRun) -> Exhibit | None:
     ]
     return Exhibit(
         charts.stacked_years("Projected cash flows", years["year"].to_list(), series),
-        Table(["Year", *map(heading, flows)], totals + rows, strong=(0, 1)),
+        ShownTable(["Year", *map(heading, flows)], totals + rows, strong=(0, 1)),
     )
 
 
@@ -174,7 +176,7 @@ def sensitivities(manifest: Manifest) -> Exhibit | None:
             row += [money(move, signed=True), percent(move, base[name], signed=True)]
     return Exhibit(
         charts.bars("Change under each sensitivity", list(shocked), {heading(n): moves[n] for n in names}),
-        Table(["Sensitivity", "Change in reserve", "%", "Change in gross reserve", "%"], rows),
+        ShownTable(["Sensitivity", "Change in reserve", "%", "Change in gross reserve", "%"], rows),
     )
 
 
@@ -197,7 +199,7 @@ def waterfalls(moved: Movement) -> list[str]:
     ]
 
 
-def rejects(manifest: Manifest) -> Table:
+def rejects(manifest: Manifest) -> ShownTable:
     reasons = manifest["rejects_by_reason"]
     rows = [
         [reason["column"], reason["reason"], _example(reason["examples"]), f"{reason['rows']:,}"]
@@ -205,7 +207,7 @@ def rejects(manifest: Manifest) -> Table:
     ]
     if rarer := manifest["rows"]["rejected"] - sum(reason["rows"] for reason in reasons):
         rows.append(["", "rarer reasons", "", f"{rarer:,}"])
-    return Table(["Column", "Reason", "First example", "Rows"], rows, words=3)
+    return ShownTable(["Column", "Reason", "First example", "Rows"], rows, words=3)
 
 
 def _example(examples: list[dict[str, Any]]) -> str:
@@ -217,6 +219,6 @@ def _example(examples: list[dict[str, Any]]) -> str:
     return f"{first['source']}, row {first['row']}{policy}{value}"
 
 
-def inputs(manifest: Manifest) -> Table:
+def inputs(manifest: Manifest) -> ShownTable:
     rows = [[file["path"], file.get("sha256") or "", f"{file['rows']:,}"] for file in manifest["inputs"]]
-    return Table(["File", "SHA-256", "Rows"], rows, words=2)
+    return ShownTable(["File", "SHA-256", "Rows"], rows, words=2)

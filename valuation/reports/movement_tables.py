@@ -5,10 +5,10 @@ from typing import Any
 from valuation.movement.matching import PARTS
 from valuation.movement.steps import STEPS
 from valuation.reports.movement import Movement
-from valuation.reports.wording import Table, from_cents, heading, money, printable
+from valuation.reports.wording import ShownTable, from_cents, heading, money, printable
 
 
-def parts_table(movement: Movement) -> Table:
+def parts_table(movement: Movement) -> ShownTable:
     old, new = (run.manifest["rows"]["valued"] for run in (movement.old, movement.new))
     lines = zip(["Old total", *PARTS.values(), "New total"], [old, *movement.rows, new], strict=True)
     amounts = [figure.cents() for figure in movement.figures.values()]
@@ -18,20 +18,20 @@ def parts_table(movement: Movement) -> Table:
         for line, (name, rows) in enumerate(lines)
     ]
     rows.append(["Change", "", *(from_cents(column[-1] - column[0], signed=True) for column in amounts)])
-    return Table(["Part", "Rows", *map(heading, movement.figures)], rows, strong=totals)
+    return ShownTable(["Part", "Rows", *map(heading, movement.figures)], rows, strong=totals)
 
 
-def steps_table(movement: Movement) -> Table:
+def steps_table(movement: Movement) -> ShownTable:
     figures, totals = movement.step_figures(), (0, len(STEPS) - 1)
     amounts = [figure.cents() for figure in figures.values()]
     rows = [
         [heading(step), *(from_cents(column[line], signed=line not in totals) for column in amounts)]
         for line, step in enumerate(STEPS)
     ]
-    return Table(["Step", *map(heading, figures)], rows, strong=totals)
+    return ShownTable(["Step", *map(heading, figures)], rows, strong=totals)
 
 
-def movers_table(movement: Movement) -> Table:
+def movers_table(movement: Movement) -> ShownTable:
     rows = [
         [
             printable(policy["policy_id"]),
@@ -43,14 +43,14 @@ def movers_table(movement: Movement) -> Table:
         ]
         for policy in movement.movers.iter_rows(named=True)
     ]
-    return Table(["Policy", "Product", "Part", "Old reserve", "New reserve", "Change"], rows, words=3)
+    return ShownTable(["Policy", "Product", "Part", "Old reserve", "New reserve", "Change"], rows, words=3)
 
 
-def changes_table(movement: Movement) -> Table:
+def changes_table(movement: Movement) -> ShownTable:
     rows = [
         ["not set" if text is None else printable(text) for text in change] for change in movement.changes
     ]
-    return Table(["Setting", "Old", "New"], rows, words=3)
+    return ShownTable(["Setting", "Old", "New"], rows, words=3)
 
 
 def _reason(policy: dict[str, Any]) -> str:
@@ -80,7 +80,7 @@ def as_text(movement: Movement) -> str:
     )
 
 
-def _aligned(table: Table) -> str:
+def _aligned(table: ShownTable) -> str:
     rows = [table.headings, *table.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(

@@ -10,7 +10,7 @@ from valuation.reports.basis_wording import basis_table
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import changes_table, movers_table, steps_table
 from valuation.reports.settings import basis_lines
-from valuation.reports.wording import Table, count, heading, money, percent, printable, short
+from valuation.reports.wording import ShownTable, count, heading, money, percent, printable, short
 from valuation.runs.run_folder import StoredRun
 from valuation.runs.totals import SUM_ASSURED
 
@@ -42,7 +42,7 @@ def page(run: StoredRun, moved: Movement | None) -> str:
         sensitivities=content.sensitivities(manifest),
         rejects=content.rejects(manifest),
         basis=basis_table(manifest["basis"]),
-        settings=Table(
+        settings=ShownTable(
             ["Setting", "Value"], [list(line) for line in basis_lines(manifest["basis"])], words=2
         ),
         inputs=content.inputs(manifest),

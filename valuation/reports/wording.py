@@ -6,7 +6,7 @@ from typing import NamedTuple
 from valuation.movement.rounding import cents
 
 
-class Table(NamedTuple):
+class ShownTable(NamedTuple):
     """The first `words` columns hold text, and the others figures."""
 
     headings: list[str]

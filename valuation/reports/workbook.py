@@ -14,7 +14,7 @@ from valuation.reports.flows import cashflows_by
 from valuation.reports.movement import Movement
 from valuation.reports.movement_tables import changes_table
 from valuation.reports.spreadsheet import MOST_ROWS, Spreadsheet
-from valuation.reports.wording import Table, heading, run_name
+from valuation.reports.wording import ShownTable, heading, run_name
 from valuation.runs.run_folder import StoredRun
 from valuation.runs.stored_tables import blocks, whole_table
 from valuation.runs.totals import SINGLE_PAY, SUM_ASSURED
@@ -76,7 +76,7 @@ def write_workbook(path: Path, run: StoredRun, moved: Movement | None) -> None:
     else:
         add("Rejects", [_as_frame(content.rejects(manifest))])
     warnings = [*manifest["warnings"], *(moved.notes if moved else ())]
-    add("Warnings", [_as_frame(Table(["Warning"], [[warning] for warning in warnings]))])
+    add("Warnings", [_as_frame(ShownTable(["Warning"], [[warning] for warning in warnings]))])
     book.add("Basis", [_as_frame(basis_table(manifest["basis"]))], filtered=False)
     book.add("Inputs", [_as_frame(content.inputs(manifest))], filtered=False)
     if "policies" not in too_long:
@@ -149,7 +149,7 @@ def _sensitivities(run: StoredRun) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def _as_frame(table: Table) -> pl.DataFrame:
+def _as_frame(table: ShownTable) -> pl.DataFrame:
     rows = [[cell.encode("utf-8", "backslashreplace").decode() for cell in row] for row in table.rows]
     return pl.DataFrame(rows, dict.fromkeys(table.headings, pl.String), orient="row")
 

@@ -28,10 +28,6 @@ class Workers(Protocol):
         """From now on, a worker that does not see these very files fails the run."""
 
 
-def usable_cores() -> int:
-    return allowance().cores
-
-
 class Threads:
     """Threads of this process. Reading, kernels and writing all release the GIL."""
 

@@ -16,7 +16,7 @@ from portfolios.reading.number_tables.labels import (
     span_of,
     text_of,
 )
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 
 Row = Sequence[Cell]
 
@@ -117,7 +117,7 @@ def table_under(
             raise ValuationError(f"{name}, row {number}: '{shown}' has more cells than headings")
     body = [[*row[:width], *[""] * (width - len(row))] for row in body]
     if {"male", "female"} <= set(sections):
-        columns.append(Column(width, ("sex",)))
+        columns.append(FigureColumn(width, ("sex",)))
         body = [[*row, sex] for row, sex in zip(body, sections, strict=True)]
 
     warnings = []
@@ -150,7 +150,7 @@ def _is_aside(row: Row, headings: Row) -> bool:
 
 def _column(
     place: int, heading_rows: Sequence[Row], above: Sequence[Row], *, is_index: bool
-) -> Column | None:
+) -> FigureColumn | None:
     """A label over several columns is written only in the first, so it serves those that have a lower one."""
     labels: list[str] = []
     for row in reversed(heading_rows):
@@ -160,7 +160,7 @@ def _column(
     labels = labels or [label for row in above if is_index and (label := _at(row, place))]
     if not (labels or is_index):
         return None
-    return Column(place, tuple(labels) or (column_letters(place),), groups, is_index)
+    return FigureColumn(place, tuple(labels) or (column_letters(place),), groups, is_index)
 
 
 def _at(row: Row, place: int) -> str:

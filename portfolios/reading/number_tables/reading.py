@@ -11,7 +11,7 @@ from portfolios.formats.grid import check_width
 from portfolios.reading.number_tables import headings, reshaping
 from portfolios.reading.number_tables.headings import Row, Sought
 from portfolios.reading.number_tables.labels import text_of
-from portfolios.reading.number_tables.sheets import Sheet, choose_sheet, read_sheets
+from portfolios.reading.number_tables.sheets import TableSheet, choose_sheet, read_sheets
 from portfolios.reading.number_tables.table import NumberTable, comparable
 
 _BLOCK = re.compile(r"([A-Z]{1,3})([1-9][0-9]{0,6})?:([A-Z]{1,3})([1-9][0-9]{0,6})?")
@@ -68,7 +68,7 @@ def _find(name: str, grid: Sequence[Row], sought: Sought, cells: str | None) -> 
     return headings.table_under(name, grid, across, across + 1, (), sought), True
 
 
-def _block(sheet: Sheet, cells: str) -> Sheet:
+def _block(sheet: TableSheet, cells: str) -> TableSheet:
     corners = _BLOCK.fullmatch(re.sub(r"[$\s]", "", cells.upper()))
     if corners is None:
         raise ValuationError(f"cells = '{cells:.40}' is not a block of cells, such as \"H6:M107\"")

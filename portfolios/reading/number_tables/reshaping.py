@@ -10,7 +10,7 @@ from portfolios.errors import ValuationError
 from portfolios.formats.grid import SEARCHED_ROWS
 from portfolios.reading.number_tables.headings import Row
 from portfolios.reading.number_tables.labels import Cell, bare, span_of, text_of
-from portfolios.reading.number_tables.table import Column, NumberTable
+from portfolios.reading.number_tables.table import FigureColumn, NumberTable
 
 _CORNER = "rowcolumn"  # the Society of Actuaries' downloads head each of their tables with Row\Column
 _MOST_SERIES = 400
@@ -36,10 +36,10 @@ def turned(table: NumberTable, index: str) -> NumberTable:
     names = [column for column in table.columns if column not in keys]
     if len(table.rows) > (_MOST_SERIES if names else 1):
         raise ValuationError(f"{table.name}: each row is a table; choose one with 'rows'")
-    columns = [Column(0, (index,), is_index=True)]
+    columns = [FigureColumn(0, (index,), is_index=True)]
     for place, row in enumerate(table.rows, 1):
         labels = tuple(text_of(row[name.place]) for name in names if row[name.place] != "")
-        columns.append(Column(place, labels or ("figures",)))
+        columns.append(FigureColumn(place, labels or ("figures",)))
     rows = [[key.heading, *table.cells(key)] for key in keys]
     warnings = [warning for key in keys for warning in table.column_warnings.get(key.place, ())]
     return replace(

@@ -21,7 +21,7 @@ MAX_ROWS, MAX_CELLS, MAX_CHARACTERS = 500_000, 5_000_000, 50_000_000
 _SURE_WEIGHT = 5  # of headings that name both the ages and the figures
 
 
-class Sheet(NamedTuple):
+class TableSheet(NamedTuple):
     name: str
     rows: Sequence[Row]
     hidden: bool = False
@@ -30,7 +30,7 @@ class Sheet(NamedTuple):
     headings_first: bool = False
 
 
-def read_sheets(path: str, layout: Layout, sought: Sought) -> list[Sheet]:
+def read_sheets(path: str, layout: Layout, sought: Sought) -> list[TableSheet]:
     if store := open_parquet(path):
         return [_parquet_sheet(store, path)]
     from portfolios.formats import web_pages  # a run on Parquet and built-in tables needs no other reader
@@ -39,22 +39,22 @@ def read_sheets(path: str, layout: Layout, sought: Sought) -> list[Sheet]:
         if (texts := texts_in(path)) is None:
             from portfolios.formats.workbooks import whole_sheets  # only a workbook pays for its reader
 
-            return [Sheet(*sheet) for sheet in whole_sheets(path, layout, MAX_CELLS)]
+            return [TableSheet(*sheet) for sheet in whole_sheets(path, layout, MAX_CELLS)]
         if len(texts) > 1:
             raise ValuationError(f"{path}: it holds {len(texts)} files, where one is needed; unpack it first")
         if web_pages.is_markup(texts[0].start):
-            return [Sheet(*table) for table in web_pages.whole_tables(*texts[0], layout).items()]
+            return [TableSheet(*table) for table in web_pages.whole_tables(*texts[0], layout).items()]
         return [_text_sheet(texts[0], layout, sought)]
     except OSError as error:
         raise ValuationError(f"{path}: {error.strerror or error}") from None
 
 
-def choose_sheet(sheets: Sequence[Sheet], sought: Sought, path: str) -> tuple[Sheet, list[str]]:
+def choose_sheet(sheets: Sequence[TableSheet], sought: Sought, path: str) -> tuple[TableSheet, list[str]]:
     """The one sheet with the headings sought, and warnings of others that may matter."""
     if len(sheets) < 2:
-        return (sheets[0] if sheets else Sheet("", [])), []
+        return (sheets[0] if sheets else TableSheet("", [])), []
 
-    def likeness(sheet: Sheet) -> tuple[bool, int]:
+    def likeness(sheet: TableSheet) -> tuple[bool, int]:
         header = heading_row(sheet.rows, sought)
         has_figures = any(any(map(is_figure, row)) for row in sheet.rows[header + 1 :])
         return has_figures, min(sought.weight(sheet.rows[header]), _SURE_WEIGHT) if has_figures else 0
@@ -83,12 +83,12 @@ def choose_sheet(sheets: Sequence[Sheet], sought: Sought, path: str) -> tuple[Sh
     return chosen, [f"{path}: {doubt}; the setting sheet confirms this" for doubt in doubts]
 
 
-def _starts_with_figures(sheet: Sheet) -> bool:
+def _starts_with_figures(sheet: TableSheet) -> bool:
     cells = next((cells for row in sheet.rows if (cells := [cell for cell in row if cell != ""])), [])
     return len(cells) > 1 and all(map(is_figure, cells))
 
 
-def _text_sheet(text: Text, layout: Layout, sought: Sought) -> Sheet:
+def _text_sheet(text: Text, layout: Layout, sought: Sought) -> TableSheet:
     from portfolios.formats import delimited
 
     def read(file: TextIO, _: bool) -> list[str]:
@@ -107,10 +107,10 @@ def _text_sheet(text: Text, layout: Layout, sought: Sought) -> Sheet:
     rows, delimiter = text_rows(lines, layout.delimiter, sought, text.name)
     if len(rows) * max(map(len, rows), default=0) > MAX_CELLS:
         raise _too_large(text.name)
-    return Sheet("", rows, comma_delimited=delimiter == ",")
+    return TableSheet("", rows, comma_delimited=delimiter == ",")
 
 
-def _parquet_sheet(store: ParquetRows, path: str) -> Sheet:
+def _parquet_sheet(store: ParquetRows, path: str) -> TableSheet:
     def cell(value: object) -> Cell:
         if isinstance(value, int | float | decimal.Decimal) and not isinstance(value, bool):
             return float(value)
@@ -120,7 +120,9 @@ def _parquet_sheet(store: ParquetRows, path: str) -> Sheet:
         raise _too_large(path)
     store.verify(store.stored)
     records = itertools.chain.from_iterable(block.iter_rows() for block in store.blocks(store.stored))
-    return Sheet("", [list(store.stored), *(list(map(cell, row)) for row in records)], headings_first=True)
+    return TableSheet(
+        "", [list(store.stored), *(list(map(cell, row)) for row in records)], headings_first=True
+    )
 
 
 def _too_large(path: str) -> ValuationError:

@@ -23,7 +23,7 @@ _LONE_LETTERS = {"m": "male", "f": "female"}
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class FigureColumn:
     place: int  # from 0
     labels: tuple[str, ...]  # its heading, and any under that
     groups: tuple[str, ...] = ()  # what stands over it, the nearest first
@@ -41,7 +41,7 @@ class Column:
 @dataclass(frozen=True, eq=False)
 class NumberTable:
     name: str
-    columns: Sequence[Column]
+    columns: Sequence[FigureColumn]
     rows: Sequence[Sequence[Cell]]  # each with a cell for every column
     row_numbers: Sequence[int]  # from 1 under the headings, for messages
     titles: Sequence[str] = ()
@@ -51,15 +51,15 @@ class NumberTable:
     blank: frozenset[Cell] = field(default_factory=frozenset)  # as `comparable` gives them
     comma_delimited: bool = False
 
-    def headings(self, columns: Sequence[Column] | None = None) -> str:
+    def headings(self, columns: Sequence[FigureColumn] | None = None) -> str:
         names = list(dict.fromkeys(column.name for column in columns or self.columns))
         return ", ".join(name[:60] for name in names[:40]) + ", ..." * (len(names) > 40)
 
-    def named(self, name: str) -> list[Column]:
+    def named(self, name: str) -> list[FigureColumn]:
         """The columns that a name fits best. Letter case tells only where it must, as with dx and Dx."""
         plain = column_name(name)
 
-        def joined(column: Column) -> set[str]:
+        def joined(column: FigureColumn) -> set[str]:
             return {bare(f"{a} {b}") for a in (*column.groups, *column.labels) for b in column.labels}
 
         fits = (
@@ -76,7 +76,7 @@ class NumberTable:
             raise ValuationError(f"{self.name}: there is no column '{name}'; {suggestion(name, known)}")
         return next(filter(None, fits))
 
-    def one_named(self, name: str) -> Column:
+    def one_named(self, name: str) -> FigureColumn:
         first, *others = self.named(name)
         if others:
             raise ValuationError(
@@ -84,10 +84,10 @@ class NumberTable:
             )
         return first
 
-    def cells(self, column: Column) -> list[Cell]:
+    def cells(self, column: FigureColumn) -> list[Cell]:
         return [row[column.place] for row in self.rows]
 
-    def classes(self, column: Column) -> list[Cell]:
+    def classes(self, column: FigureColumn) -> list[Cell]:
         """A column such as sex or year, comparably. A value written once heads the blanks below it."""
         cells = [comparable(cell) for cell in self.cells(column)]
         written = [cell for cell in cells if cell != ""]
@@ -96,7 +96,7 @@ class NumberTable:
                 cells[row] = cells[row - 1] if cells[row] == "" else cells[row]
         return cells
 
-    def sexes(self, column: Column) -> list[str | None]:
+    def sexes(self, column: FigureColumn) -> list[str | None]:
         cells = self.classes(column)
         words = [word for word in set(cells) if isinstance(word, str)]
         if len(words) > 10:
@@ -106,12 +106,12 @@ class NumberTable:
         }
         return [meant.get(cell) for cell in cells]
 
-    def holds_figures(self, column: Column) -> bool:
+    def holds_figures(self, column: FigureColumn) -> bool:
         """False for a column of remarks, or an empty one."""
         cells = [cell for cell in self._figure_cells(column) if cell != ""]
         return 2 * sum(map(is_figure, cells)) > len(cells)
 
-    def keeping(self, kept: Sequence[bool], without: Column) -> "NumberTable":
+    def keeping(self, kept: Sequence[bool], without: FigureColumn) -> "NumberTable":
         """Only some rows, and without the column that chose them."""
         return replace(
             self,
@@ -137,13 +137,13 @@ class NumberTable:
             table = table.keeping(kept, column)
         return table
 
-    def fault(self, row: int, column: Column, cause: str) -> ValuationError:
+    def fault(self, row: int, column: FigureColumn, cause: str) -> ValuationError:
         return ValuationError(f"{self.name}, row {self.row_numbers[row]}, column '{column.name}': {cause}")
 
-    def has_percent_signs(self, column: Column) -> bool:
+    def has_percent_signs(self, column: FigureColumn) -> bool:
         return any(isinstance(cell, str) and cell.endswith("%") for cell in self.cells(column))
 
-    def numbers(self, column: Column, power: int = 0, *, small: bool = False) -> NDArray[np.float64]:
+    def numbers(self, column: FigureColumn, power: int = 0, *, small: bool = False) -> NDArray[np.float64]:
         """A column times a power of ten, with NaN for an empty cell. A `small` one has no thousands."""
         cells = self._figure_cells(column)
         text = self._text(column)
@@ -159,14 +159,14 @@ class NumberTable:
                 raise self.fault(row, column, f"'{cell}' {reason}{advice}")
         return numbers.fill_null(float("nan")).to_numpy()
 
-    def _figure_cells(self, column: Column) -> list[Cell]:
+    def _figure_cells(self, column: FigureColumn) -> list[Cell]:
         cells = self.cells(column)
         blank = {cell for cell in set(cells) if text_of(cell).lower() in _NO_FIGURE}
         if self.blank:
             blank |= {cell for cell in set(cells) if comparable(cell) in self.blank}
         return ["" if cell in blank else cell for cell in cells]
 
-    def _text(self, column: Column) -> pl.Series:
+    def _text(self, column: FigureColumn) -> pl.Series:
         cells = [cell if isinstance(cell, str) and cell else None for cell in self._figure_cells(column)]
         return pl.Series(column.name, cells, dtype=pl.String)
 
@@ -175,7 +175,7 @@ class NumberTable:
         evidence.add(text, number_signs(text, small=small), self.row_numbers[0] - 1)
         return evidence
 
-    def _format(self, column: Column, text: pl.Series, small: bool) -> NumberFormat:
+    def _format(self, column: FigureColumn, text: pl.Series, small: bool) -> NumberFormat:
         own, mark, others = self._evidence(text, small), self.decimal, []
         if not mark and own.counts["either"] and not own.shown(MARKS):
             mark = _mark_of_survivors(text)
