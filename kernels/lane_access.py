@@ -83,8 +83,8 @@ def store(_: Context, array: _Array, index: Index, lanes: Lanes) -> Primitive[No
 
 
 @primitive
-def add_whole(_: Context, integers: NDArray[np.int64], index: Index, whole_numbers: Lanes) -> Primitive[None]:
-    """integers[index] += whole_numbers"""
+def add_whole(_: Context, integers: NDArray[np.int64], index: Index, numbers: Lanes) -> Primitive[None]:
+    """integers[index] += numbers, each rounded to the nearest whole one"""
 
     def lower(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]

@@ -1,5 +1,6 @@
 """Check one table of a TOML file against a msgspec struct, with messages in the file's own terms."""
 
+import functools
 import re
 import typing
 from collections.abc import Mapping
@@ -27,7 +28,7 @@ def read_section(kind: type[Section], data: object, where: str) -> Section:
     """`where` is the table's dotted name in the file, and empty at the top."""
     if not isinstance(data, Mapping):
         raise ValuationError(f"{where or 'the file'} must be a table of keys, not {data!r:.60}")
-    types = {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
+    types = _types_of(kind)
     values = dict(data)
     for key, value in data.items():
         if key not in types:
@@ -40,6 +41,11 @@ def read_section(kind: type[Section], data: object, where: str) -> Section:
         return msgspec.convert(values, kind)
     except msgspec.ValidationError as error:
         raise ValuationError(_reword(str(error), values, where)) from None
+
+
+@functools.cache
+def _types_of(kind: type[msgspec.Struct]) -> dict[str, object]:
+    return {field.encode_name: field.type for field in msgspec.structs.fields(kind)}
 
 
 def _choices(annotation: Any) -> tuple[str, ...]:

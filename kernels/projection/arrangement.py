@@ -15,6 +15,8 @@ from kernels.projection.clock import INSTANT
 from kernels.projection.payments import Lapses
 
 _LENGTHS = 512  # classes of a quarter each; a block lasts as long as its longest policy
+_FEW_GROUPS = 24  # their monthly sums fit the second-level cache
+_BAND_POLICIES = 3000  # fewer would fill their blocks badly
 _YEARLY, _LEFT_OUT = 12, 13  # after the twelve months of a policy year in which a policy can be valued
 
 
@@ -69,8 +71,13 @@ def lapses_need_months(cohort: Cohort, lapses: Lapses) -> Truths:
     return within_years & (functools.reduce(np.maximum, [w.stop for w in lapses.windows]) > cohort.duration)
 
 
-def arrange(cohort: Cohort, end: Column, by_month: Truths, wanted: Truths) -> Arrangement:
-    """The policies of a block go by the same step, and are valued in the same month of their policy year."""
+def arrange(
+    cohort: Cohort, end: Column, by_month: Truths, wanted: Truths, groups: NDArray[np.int32] | None = None
+) -> Arrangement:
+    """The policies of a block go by the same step, and are valued in the same month of their policy year.
+
+    With many `groups` of cash flows, a few are taken at a time, so that their sums stay in the cache.
+    """
     size, duration = cohort.size, cohort.duration
     kind: Codes = _YEARLY
     if np.any(by_month):
@@ -79,17 +86,21 @@ def arrange(cohort: Cohort, end: Column, by_month: Truths, wanted: Truths) -> Ar
     if not np.all(wanted):
         kind = np.where(wanted, kind, _LEFT_OUT)
     length = np.clip((end - duration) * 4, 0, _LENGTHS - 1).astype(np.int32)
-    ordering = order_by(np.broadcast_to(kind * _LENGTHS + length, size), (_LEFT_OUT + 1) * _LENGTHS)
+    bands = 1
+    if groups is not None and (count := int(groups.max()) + 1) > _FEW_GROUPS:
+        bands = max(min(count // _FEW_GROUPS, size // _BAND_POLICIES), 1)
+        band = (groups * (bands / count)).astype(np.int32)
+        kind = np.where(kind < _YEARLY, band * _YEARLY + kind, _YEARLY * bands + (kind - _YEARLY))
+    kinds = _YEARLY * bands + 1  # and then those left out
+    ordering = order_by(np.broadcast_to(kind * _LENGTHS + length, size), (kinds + 1) * _LENGTHS)
 
-    ends = ordering.ends[_LENGTHS - 1 :: _LENGTHS][:_LEFT_OUT]
+    ends = ordering.ends[_LENGTHS - 1 :: _LENGTHS][:kinds]
     counts = np.diff(ends, prepend=0)
     lanes = -(-counts // WIDTH) * WIDTH
-    policies, is_spare = np.empty(lanes.sum(), np.intp), np.zeros(lanes.sum(), bool)
-    places = np.full(size, len(policies))
-    for stop, count, lane, room in zip(ends, counts, np.cumsum(lanes) - lanes, lanes, strict=True):
-        if count:
-            alike = ordering.order[stop - count : stop]
-            policies[lane : lane + count], policies[lane + count : lane + room] = alike, alike[-1]
-            is_spare[lane + count : lane + room] = True
-            places[alike] = np.arange(lane, lane + count)
-    return Arrangement(policies, is_spare, places, int(lanes[:_YEARLY].sum()) // WIDTH)
+    spare_before = np.cumsum(lanes - counts) - (lanes - counts)
+    in_order = np.arange(lanes.sum()) - np.repeat(spare_before, lanes)
+    last_of_kind = np.repeat(ends - 1, lanes)
+    is_spare = in_order > last_of_kind
+    policies = ordering.order.take(np.minimum(in_order, last_of_kind))
+    places = np.append(np.flatnonzero(~is_spare), len(policies)).take(ordering.places, mode="clip")
+    return Arrangement(policies, is_spare, places, int(lanes[:-1].sum()) // WIDTH)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from kernels.compilation import inline_step
 from kernels.inputs import Floats
 from kernels.lane_access import load, store
-from kernels.lanes import any_lane, splat, where
+from kernels.lanes import splat, where
 from kernels.projection.amounts import HIGH, LOW, widen
 from kernels.projection.clock import (
     INSTANT,
@@ -32,20 +32,25 @@ def add_cash(
     lead = splat(1.0) if by_policy_year else position(formula, clock) - clock.elapsed
     boundary = -INSTANT if formula.in_advance else INSTANT
     early = lead < boundary
-    some_early, some_late = any_lane(early), any_lane(lead >= boundary)
-    widen(
-        sheet, extents, out, max(_period(formula, clock, low) - 1, 0), _period(formula, clock, high - 1) + 1
-    )
+    period, last = max(_period(formula, clock, low) - 1, 0), _period(formula, clock, high - 1)
+    is_first = extents[out, LOW] == extents[out, HIGH] and not formula.month_of_year
+    if is_first:  # every period is written below, so none need be cleared
+        extents[out, LOW], extents[out, HIGH] = period, last + 1
+    else:
+        widen(sheet, extents, out, period, last + 1)
+    pending = splat(0.0)  # of `period`, until the next row has added its early side
     for row in range(low, high):
         amount = load(sheet, (payments, row))
         if factors != NONE:
             amount *= load(sheet, (factors, row + later))
-        period = _period(formula, clock, row)
-        if some_early:
-            before = max(period - 1, 0)
-            store(sheet, (out, before), load(sheet, (out, before)) + where(early, amount, 0.0))
-        if some_late:
-            store(sheet, (out, period), load(sheet, (out, period)) + where(early, 0.0, amount))
+        own = _period(formula, clock, row)
+        if own == period:
+            pending += amount
+            continue
+        total = pending + where(early, amount, 0.0)
+        store(sheet, (out, period), total if is_first else load(sheet, (out, period)) + total)
+        period, pending = own, where(early, 0.0, amount)
+    store(sheet, (out, period), pending if is_first else load(sheet, (out, period)) + pending)
 
 
 @inline_step

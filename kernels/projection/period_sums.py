@@ -129,11 +129,12 @@ def add_exactly(
                 amounts = where(filled, by_policy[policy] * weights[0, first + policy], 0.0)
                 group = groups[first + policy]
                 rest = where(amounts > 0, maximum(amounts, QUANTUM), amounts) * per_unit
-                for part in range(top, -1, -1):
-                    whole = (rest + ROUNDING) - ROUNDING
-                    add_whole(sums, (part, group, chunk), whole)
+                for part in range(top, 0, -1):
+                    add_whole(sums, (part, group, chunk), rest)
                     prefetch(sums, (part, group, soon))  # the sums of many groups do not fit the cache
-                    rest = (rest - whole) * _PART
+                    rest = (rest - ((rest + ROUNDING) - ROUNDING)) * _PART
+                add_whole(sums, (0, group, chunk), rest)
+                prefetch(sums, (0, group, soon))
     return True
 
 

@@ -16,7 +16,6 @@ from kernels.projection.arrangement import arrange, lapses_need_months, last_pay
 from kernels.projection.chain import Chain
 from kernels.projection.clock import INSTANT
 from kernels.projection.encoding import lapse_rates, pack_discounts, pack_inputs
-from kernels.projection.evaluation import evaluate
 from kernels.projection.exposures import Claim, Setting
 from kernels.projection.formulas import Kind
 from kernels.projection.payments import Discount, Lapses, Payment
@@ -40,6 +39,7 @@ class Projection:
 
     - `wanted`: the policies to project. The others' results are 0.
     - `period_months`: 1 or 12, if cash flows are wanted too.
+    - `groups`: those by which they will be added up. It affects speed only.
     - `by_policy_year`: their periods are policy years, from that of the valuation.
     - `by_month`: the policies that must go by the month, as under a curve that changes within a year.
     - `watched`: the share of each month at which chances are observed; by default, that of the valuation.
@@ -56,6 +56,7 @@ class Projection:
         lapses: Lapses | None = None,
         wanted: Truths = True,
         period_months: int | None = None,
+        groups: NDArray[np.int32] | None = None,
         by_policy_year: bool = False,
         by_month: Truths = False,
         watched: Column | None = None,
@@ -84,7 +85,7 @@ class Projection:
         reasons = [by_month, cohort.in_months, period_months == 1, self._watches, *monthly_legs]
         reasons.append(lapses_need_months(cohort, lapses) if lapses else False)
         end = last_payments(cohort, [leg for leg in legs if leg.timing.when != When.ON_LAPSE])
-        self._order = arrange(cohort, end, _any_of(reasons), wanted)
+        self._order = arrange(cohort, end, _any_of(reasons), wanted, groups)
         self._years = int(np.ceil(np.max(end - np.floor(cohort.duration), initial=0, where=wanted))) + 1
         pool = Pool(cohort.size, self._order.policies)
         self._inputs = pack_inputs(
@@ -128,6 +129,8 @@ class Projection:
         target: CashTarget | None,
         by_policy: Floats | None,
     ) -> Floats:
+        from kernels.projection.evaluation import evaluate  # not at start-up, as a plain run never needs it
+
         order, has_cash = self._order, target is not None or by_policy is not None
         values = lane_array(len(discounts), self._items, order.blocks + 1)
         values[:, :, -1] = 0.0

@@ -5,6 +5,7 @@ import random
 from fractions import Fraction
 
 import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -15,7 +16,7 @@ from kernels.inputs import PADDING, Cohort, Leg, Life, Term, Timing, When
 from kernels.lane_access import load, store
 from kernels.lane_maths import log, power_of_e
 from kernels.lanes import WIDTH
-from kernels.projection import CashTarget, Discount, Payment, PeriodSums, Projection, projection
+from kernels.projection import CashTarget, Discount, Payment, PeriodSums, Projection, arrangement, projection
 from tests.against_monthly import random_book
 from tests.random_bases import random_basis, with_events, write_tables
 from tests.random_contracts import BUILT_IN, DATE, OWN_PRODUCTS
@@ -48,8 +49,8 @@ def test_rows_of_a_year_equal_rows_of_a_month(death_benefit, fractional, monkeyp
     )
     book, arrange, yearly_blocks = whole_year_book(death_benefit + fractional), projection.arrange, []
 
-    def counting(cohort, end, by_month, wanted):
-        order = arrange(cohort, end, by_month, wanted)
+    def counting(cohort, end, by_month, *others):
+        order = arrange(cohort, end, by_month, *others)
         yearly_blocks.append(order.blocks - order.monthly_blocks)
         return order
 
@@ -57,7 +58,7 @@ def test_rows_of_a_year_equal_rows_of_a_month(death_benefit, fractional, monkeyp
     quick = valuation.value(book, basis), valuation.cashflows(book, basis)
     assert sum(yearly_blocks) > 0
     monkeypatch.setattr(
-        projection, "arrange", lambda cohort, end, _, wanted: arrange(cohort, end, True, wanted)
+        projection, "arrange", lambda cohort, end, _, *others: arrange(cohort, end, True, *others)
     )
     assert_same_figures(quick[0], valuation.value(book, basis))
     assert_same_figures(quick[1], valuation.cashflows(book, basis))
@@ -141,3 +142,17 @@ def test_exponentials_and_logarithms_are_right_over_their_range():
     assert out[1].ravel() == pytest.approx(
         [math.log(value) for value in out[0].ravel()], rel=1e-15, abs=1e-16
     )
+
+
+def test_many_groups_taken_a_few_at_a_time_have_the_same_sums(monkeypatch):
+    rng = np.random.default_rng(2)
+    columns = {"age_1": (20, 60), "term": (5, 9), "duration_months": (0, 120), "branch": (0, 100)}
+    book = pl.DataFrame({name: rng.integers(*bounds, 7000) for name, bounds in columns.items()})
+    book = book.with_row_index("policy_id").with_columns(
+        product=pl.lit("term"), sex_1=pl.lit("F"), sum_assured=1e6
+    )
+    book = book.with_columns(term=pl.col("term") + (pl.col("branch") % 2) / 12)  # some by year, some by month
+    basis = valuation.Basis.from_dict(TMI)
+    in_bands = valuation.cashflows(book, basis, by=["branch"])
+    monkeypatch.setattr(arrangement, "_FEW_GROUPS", 1000)
+    assert in_bands.equals(valuation.cashflows(book, basis, by=["branch"]))

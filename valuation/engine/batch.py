@@ -158,7 +158,9 @@ def _workings(policies: Policies, cash_targets: CashTargets | None) -> Workings:
     # No row is rejected from here on, so no cash flow is added twice.
     target = cash_targets(policies) if cash_targets else None
     projection = (
-        loaded.projection(request.period_months, counts=request.has_counts) if target else loaded.projection()
+        loaded.projection(request.period_months, counts=request.has_counts, groups=target.groups)
+        if target
+        else loaded.projection()
     )
     values = sensitivities.gross_values(loaded, projection, shocks, target)
     if request.gross:

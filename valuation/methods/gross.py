@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.inputs import Cohort, Column, Floats, Leg, Timing, Truths, When
 from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
@@ -55,7 +56,13 @@ class Gross:
         payments += [_spending(cost, self.premium, EXPENSES) for cost in self.costs]
         return payments + _surrenders(cover, self.lapses, SURRENDER)
 
-    def projection(self, period_months: int | None = None, *, counts: bool = False) -> Projection:
+    def projection(
+        self,
+        period_months: int | None = None,
+        *,
+        counts: bool = False,
+        groups: NDArray[np.int32] | None = None,
+    ) -> Projection:
         """From the valuation date, by ITEMS; with cash flows, by COUNTS too."""
         payments, curves = self.payments(), self.valued.policies.basis.curves
         return Projection(
@@ -65,6 +72,7 @@ class Gross:
             lapses=self.lapses,
             wanted=self.projected,
             period_months=period_months,
+            groups=groups,
             by_month=not all(map(is_yearly, curves.values())),
             approximates=~are_monthly(self.valued),
         )
