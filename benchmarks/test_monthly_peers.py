@@ -84,6 +84,12 @@ def test_value_against_sorted_jax(ratios, policies, value):
     ratios.speedup("Monthly value() against that scan on policies sorted by length", value, theirs)
 
 
+def test_value_against_untuned_jax(ratios, policies, value):
+    theirs = Work(with_jax.prepare(policies, tuned=False), policies.height)
+    check_figures(policies, value.call(), theirs.call())
+    ratios.speedup("Monthly value() against that scan in blocks of 100,000, one at a time", value, theirs)
+
+
 def test_value_against_lifelib(ratios, policies, value):
     some = policies[:LIFELIB_POLICIES]
     theirs = Work(with_lifelib.prepare(some), some.height)

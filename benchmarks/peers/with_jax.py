@@ -34,10 +34,11 @@ class Points(NamedTuple):
         return Points(*(column[rows] for column in self))
 
 
-def prepare(policies, *, by_length=False):
+def prepare(policies, *, by_length=False, tuned=True):
     """At the best block size, with or without a thread of our own for each core beside XLA's.
 
     With `by_length` the policies are sorted beforehand, untimed, so that short ones take a short scan.
+    If not `tuned`, it goes through the largest blocks in turn, and leaves the threads to XLA.
     """
     points = Points(
         policies["age_1"].to_numpy().astype(np.int32),
@@ -53,9 +54,8 @@ def prepare(policies, *, by_length=False):
         return min(work.seconds() for _ in range(3))  # the first compiles
 
     blocks = {min(block, policies.height) for block in BLOCK_SIZES}
-    best = min(
-        ((block, threads) for block in blocks for threads in {1, allowance().cores}), key=trial_seconds
-    )
+    settings = [(block, threads) for block in blocks for threads in {1, allowance().cores}]
+    best = min(settings, key=trial_seconds) if tuned else (max(blocks), 1)
     order = np.argsort(points.term - points.duration) if by_length else slice(None)
     return partial(_value, points.take(order), order, *best)
 

@@ -129,7 +129,9 @@ def gross_of(valued: Valued) -> Gross:
         premium = policies.number_or("gross_premium", _solve_premium(valued, as_issued, unknown))
     if policies.request.gross:
         paying = in_force & cover.paying
-        policies.notice(unknown & paying & (cohort.duration > 0), SOLVED)
+        refunds = any(flow.refund for flow in cover.benefits)
+        matters = refunds | (cover.premium.last_payment >= cohort.duration)
+        policies.notice(unknown & paying & matters & (cohort.duration > 0), SOLVED)
         policies.notice(
             paying & (policies.number("gross_premium") < valued.pricing.annual_premium / 2), TOO_LOW
         )

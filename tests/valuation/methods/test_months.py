@@ -55,7 +55,11 @@ def test_a_premium_under_half_the_net_one_gets_a_warning():
         value_one(ENDOWMENT | {"gross_premium": 3800 / 12}, LOADED)
 
 
-@pytest.mark.parametrize("change", [{"gross_premium": 3800}, {"duration": 0}], ids=["given", "at issue"])
+@pytest.mark.parametrize(
+    "change",
+    [{"gross_premium": 3800}, {"duration": 0}, {"premium_term": 2}],
+    ids=["given", "at issue", "all paid"],
+)
 def test_an_ordinary_gross_premium_gets_no_warning(change):
     with warnings.catch_warnings(record=True) as told:
         warnings.simplefilter("always", UserWarning)
