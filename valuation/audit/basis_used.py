@@ -23,7 +23,10 @@ def basis_used(valued: Valued, *, gross: bool) -> dict[str, Any]:
         "mortality": _by_life(policies, basis.mortality),
     }
     used["events"] = {
-        happening.word: _table(policies, basis.events[happening.name].tables, happening.life + 1)
+        happening.word: {
+            "tables": _table(policies, basis.events[happening.name].tables, happening.life + 1),
+            "cause_of_death": happening in contract.causes,
+        }
         for happening in (*contract.events, *contract.causes)
     }
     if contract.lives > 1:

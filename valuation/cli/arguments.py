@@ -20,8 +20,8 @@ EXAMPLES = {
     "sample": ["sample 1000 --out sample.parquet"],
     "check": [f"check {_INPUTS} --date 2026-12-31"],
     "run": [
-        f"run {_INPUTS} --date 2026-11-30 --out november",
-        f"run {_INPUTS} --date 2026-12-31 --cashflows --by issue_year --out december",
+        f"run {_INPUTS} --date 2026-11-30 --archive --out november",
+        f"run {_INPUTS} --date 2026-12-31 --cashflows --by issue_year --archive --out december",
     ],
     "explain": [f"explain {_INPUTS} --date 2026-12-31 --policy 000104"],
     "compare": ["compare november december", "compare november december --steps --out movement"],
