@@ -113,7 +113,7 @@ def run(
 def _batch_rows(request: Request, rows: int) -> int:
     """Large batches spend less time in Python; small ones hold more results and share out better."""
     if shocks := len(request.basis.sensitivities):
-        return BATCH_ROWS // (1 + shocks // 4)
+        return BATCH_ROWS // (1 + shocks // 8)
     if rows <= 16 * BATCH_ROWS:
         return BATCH_ROWS
     return 2 * BATCH_ROWS if figure_columns(request) == NET_COLUMNS else 3 * BATCH_ROWS // 2
