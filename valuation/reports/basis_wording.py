@@ -68,7 +68,11 @@ def _lines(key: str, value: Any) -> Iterator[Line]:
     if key == "events":
         for name, event in value.items():
             for whom, text in _cases(event["tables"], _anything):
-                yield subject, f"{name}, {whom}" if whom else name, text + "; a cause of death" * event["cause_of_death"]
+                yield (
+                    subject,
+                    f"{name}, {whom}" if whom else name,
+                    text + "; a cause of death" * event["cause_of_death"],
+                )
     elif key in _NAMED and isinstance(value, dict):
         for name, own in value.items():
             for whom, text in _cases(own, _WORDERS.get(key, _anything)):
