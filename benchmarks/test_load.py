@@ -29,6 +29,7 @@ def warehouse_rows(run):
         table: f"SELECT '{manifest['run_id']}' AS run_id, * REPLACE (policy_id::text AS policy_id)"
         f" FROM read_parquet('{run}/{table}/*.parquet')"
         for table in manifest["tables"]
+        if table != "totals"  # a few rows, and no ids
     }
 
 
