@@ -10,7 +10,9 @@ import valuation
 from benchmarks.agreement import check_figures
 from benchmarks.peers import basic_term, with_jax, with_lifelib
 from benchmarks.ratios import Work
+from kernels.projection import Scenario
 from valuation.engine.batch import value_batch
+from valuation.methods.gross import TOTALS
 from valuation.runs.allowance import allowance
 from valuation.runs.data_frames import FramePortfolio
 
@@ -39,7 +41,7 @@ def value(policies, term_basis):
 
 
 class ProjectionKernel:
-    """The projections that `value()` makes, sorted and packed beforehand, so that they can be repeated."""
+    """The projections that `value()` makes, with their policies sorted beforehand, ready to repeat."""
 
     def __init__(self, policies, basis):
         portfolio = FramePortfolio(policies, basis, None)
@@ -59,7 +61,7 @@ class ProjectionKernel:
 
     @staticmethod
     def _reserves(gross, projection, discount):
-        return gross.reserve(projection.values([discount])[0])
+        return gross.reserve(projection.values([Scenario(discount)], TOTALS)[0])
 
     def figures(self):
         return {"gross_reserve": np.concatenate(self())[np.argsort(self.rows)]}

@@ -28,15 +28,21 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 @functools.cache
-def _source_digest() -> str:
+def source_digest() -> str:
     sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+@functools.cache
+def cache_folder(function: Callable[..., object]) -> Path | None:
+    """Where Numba would keep that function, if anywhere."""
+    return numba_internals.cache_folder(function) if _HAS_INTERNALS else None
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached where a folder is writable."""
     if _HAS_INTERNALS:
-        return cast(Function, numba_internals.cached(function, _OPTIONS, _source_digest))
+        return cast(Function, numba_internals.cached(function, _OPTIONS, source_digest))
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 

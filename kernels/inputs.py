@@ -30,6 +30,9 @@ MAX_YEARS = 320
 
 PADDING = MAX_YEARS + 8
 
+INSTANT = 1e-10
+"""Of a month or a year: times that are closer than this differ only by rounding."""
+
 LOWEST_INTEREST, HIGHEST_INTEREST = -0.5, 1.0
 """Between these rates, lanes.exp is exact to rounding for up to a year."""
 

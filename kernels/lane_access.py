@@ -115,6 +115,24 @@ def prefetch(_: Context, array: NDArray[np.int64], index: Index) -> Primitive[No
     return types.none(array, index), lower
 
 
+def _each_lane(builder: ir.IRBuilder, offsets: ir.Value) -> list[ir.Value]:
+    # Through memory, and atomic so that it stays there: extracting lanes from a register is slower.
+    spilled = cgutils.alloca_once(builder, INDICES)
+    builder.store(offsets, spilled)
+    first = builder.bitcast(spilled, INT32.as_pointer())
+    slots = [builder.gep(first, [INT32(lane)]) for lane in range(WIDTH)]
+    return [builder.load_atomic(slot, "monotonic", 4) for slot in slots]
+
+
+def emit_gather(builder: ir.IRBuilder, origin: ir.Value, positions: ir.Value) -> ir.Value:
+    """The positions must not be negative."""
+    gathered = FLOATS(ir.Undefined)
+    for lane, position in enumerate(_each_lane(builder, builder.fptosi(positions, INDICES))):
+        address = builder.gep(origin, [builder.zext(position, ir.IntType(64))])
+        gathered = builder.insert_element(gathered, builder.load(address), INT32(lane))
+    return gathered
+
+
 def _runs(
     context: BaseContext,
     builder: ir.IRBuilder,
@@ -124,13 +142,9 @@ def _runs(
     length: int,
 ) -> list[ir.Value]:
     """For each lane, a vector of floats from its offset past `origin`, which is an address in the array."""
-    # Through memory, and atomic so that it stays there: extracting lanes from a register is slower.
-    spilled = cgutils.alloca_once(builder, INDICES)
-    builder.store(offsets, spilled)
     vector, index, runs = ir.VectorType(ir.DoubleType(), length), array.nitems.type, []
-    for lane in range(WIDTH):
-        slot = builder.gep(builder.bitcast(spilled, INT32.as_pointer()), [INT32(lane)])
-        address = builder.gep(origin, [builder.sext(builder.load_atomic(slot, "monotonic", 4), index)])
+    for offset in _each_lane(builder, offsets):
+        address = builder.gep(origin, [offset])
         if context.enable_boundscheck:
             skipped = builder.sub(*(builder.ptrtoint(pointer, index) for pointer in (address, array.data)))
             for end in (0, length - 1):
@@ -204,11 +218,31 @@ def gather_run(_: Context, array: _Array, positions: Lanes, offset: int) -> Prim
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
     ) -> ir.Value:
         runs = _runs_at(context, builder, signature, values, RUN)
-        squares = [_transposed(builder, runs[lane : lane + RUN]) for lane in range(0, WIDTH, RUN)]
-        rows = [_joined(builder, parts) for parts in zip(*squares, strict=True)]
-        return context.make_tuple(builder, signature.return_type, rows)
+        return context.make_tuple(builder, signature.return_type, _across(builder, runs))
 
     return types.UniTuple(LANES_TYPE, RUN)(array, LANES_TYPE, types.int64), lower
+
+
+@primitive
+def transposed_run(_: Context, array: _Array, index: Index, lane: int) -> Primitive[tuple[Lanes, ...]]:
+    """For each of RUN lanes from this one: its values in the WIDTH rows from the index, as lanes."""
+
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
+        origin = builder.gep(_row(context, builder, signature, values)[1], [values[2]])
+        run = ir.VectorType(ir.DoubleType(), RUN).as_pointer()
+        starts = [builder.gep(origin, [INT32(row * WIDTH)]) for row in range(WIDTH)]
+        runs = [builder.load(builder.bitcast(start, run), align=8) for start in starts]
+        return context.make_tuple(builder, signature.return_type, _across(builder, runs))
+
+    return types.UniTuple(LANES_TYPE, RUN)(array, index, types.int64), lower
+
+
+def _across(builder: ir.IRBuilder, runs: list[ir.Value]) -> list[ir.Value]:
+    """From WIDTH runs, the lanes of their first values, then of their second, and so on."""
+    squares = [_transposed(builder, runs[lane : lane + RUN]) for lane in range(0, WIDTH, RUN)]
+    return [_joined(builder, parts) for parts in zip(*squares, strict=True)]
 
 
 def _joined(builder: ir.IRBuilder, parts: Sequence[ir.Value]) -> ir.Value:

@@ -4,7 +4,8 @@ LLVM does not vectorize a recursion across policies by itself. Lanes never mix, 
 not depend on its neighbours. Arithmetic and comparisons work lane by lane, also against plain numbers.
 
 The primitives below work only in compiled code. Each is annotated with what a kernel passes and gets
-back, which is what mypy checks. Its body runs at compile time, on the Numba types of those arguments.
+back, which is what mypy checks. Its body runs at compile time, on the Numba types of those arguments. A
+function named `emit_...` gives a primitive's instructions to the machine code of worksheets too.
 """
 
 from __future__ import annotations
@@ -33,8 +34,10 @@ def _processor_features() -> str:
     return ""
 
 
+PROCESSOR = str(binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME)
+PROCESSOR_FEATURES = _processor_features()
 RUN = 8
-WIDTH = 2 * RUN if "+avx512f" in _processor_features() else RUN  # two vector registers
+WIDTH = 2 * RUN if "+avx512f" in PROCESSOR_FEATURES else RUN  # two vector registers
 ROUNDING = 1.5 * 2**52  # adding this and taking it away again leaves the nearest whole number
 
 
@@ -96,7 +99,7 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
         super().__init__(manager, numba_type, FLOATS if numba_type == LANES_TYPE else _FLAGS)
 
 
-def _broadcast(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
+def emit_splat(builder: ir.IRBuilder, scalar: ir.Value) -> ir.Value:
     empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
     return builder.shuffle_vector(builder.insert_element(empty, scalar, INT32(0)), empty, INDICES(None))
 
@@ -106,7 +109,7 @@ def _operands(
 ) -> list[ir.Value]:
     """The arguments of a call, with plain numbers spread over all lanes."""
     return [
-        _broadcast(builder, context.cast(builder, value, kind, types.float64))
+        emit_splat(builder, context.cast(builder, value, kind, types.float64))
         if isinstance(kind, types.Number)
         else value
         for value, kind in zip(values, signature.args, strict=True)
@@ -167,7 +170,7 @@ def _emitting(signature: Signature, emit: Callable[..., ir.Value]) -> Primitive[
     return signature, lower
 
 
-def _fused(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
+def emit_fma(builder: ir.IRBuilder, *values: ir.Value) -> ir.Value:
     return call_llvm(builder, f"llvm.fmuladd.v{WIDTH}f64", FLOATS, *values)
 
 
@@ -195,17 +198,25 @@ def maximum(_: Context, left: Operand, right: Operand) -> Primitive[Lanes]:
 @primitive
 def fma(_: Context, factor: Operand, other_factor: Operand, addend: Operand) -> Primitive[Lanes]:
     """factor * other_factor + addend, in one instruction where the processor has it."""
-    return _emitting(LANES_TYPE(factor, other_factor, addend), _fused)
+    return _emitting(LANES_TYPE(factor, other_factor, addend), emit_fma)
+
+
+def emit_ceil(builder: ir.IRBuilder, values: ir.Value) -> ir.Value:
+    return call_llvm(builder, f"llvm.ceil.v{WIDTH}f64", FLOATS, values)
 
 
 @primitive
 def ceil(_: Context, values: Lanes) -> Primitive[Lanes]:
-    return _emitting(LANES_TYPE(values), lambda b, x: call_llvm(b, f"llvm.ceil.v{WIDTH}f64", FLOATS, x))
+    return _emitting(LANES_TYPE(values), emit_ceil)
+
+
+def emit_floor(builder: ir.IRBuilder, values: ir.Value) -> ir.Value:
+    return call_llvm(builder, f"llvm.floor.v{WIDTH}f64", FLOATS, values)
 
 
 @primitive
 def floor(_: Context, values: Lanes) -> Primitive[Lanes]:
-    return _emitting(LANES_TYPE(values), lambda b, x: call_llvm(b, f"llvm.floor.v{WIDTH}f64", FLOATS, x))
+    return _emitting(LANES_TYPE(values), emit_floor)
 
 
 def as_integers(builder: ir.IRBuilder, whole_numbers: ir.Value) -> ir.Value:
@@ -214,26 +225,26 @@ def as_integers(builder: ir.IRBuilder, whole_numbers: ir.Value) -> ir.Value:
     return builder.sub(*(builder.bitcast(x, INTEGERS) for x in (builder.fadd(whole_numbers, shift), shift)))
 
 
+def emit_power_of_two(builder: ir.IRBuilder, powers: ir.Value) -> ir.Value:
+    biased = builder.add(as_integers(builder, powers), INTEGERS([1023] * WIDTH))
+    return builder.bitcast(builder.shl(biased, INTEGERS([52] * WIDTH)), FLOATS)
+
+
 @primitive
 def power_of_two(_: Context, whole_numbers: Lanes) -> Primitive[Lanes]:
     """For powers from -1022 to 1023."""
+    return _emitting(LANES_TYPE(whole_numbers), emit_power_of_two)
 
-    def emit(builder: ir.IRBuilder, power: ir.Value) -> ir.Value:
-        biased = builder.add(as_integers(builder, power), INTEGERS([1023] * WIDTH))
-        return builder.bitcast(builder.shl(biased, INTEGERS([52] * WIDTH)), FLOATS)
 
-    return _emitting(LANES_TYPE(whole_numbers), emit)
+def emit_binary_exponent(builder: ir.IRBuilder, values: ir.Value) -> ir.Value:
+    biased = builder.lshr(builder.bitcast(values, INTEGERS), INTEGERS([52] * WIDTH))
+    return builder.fsub(builder.sitofp(builder.trunc(biased, INDICES), FLOATS), FLOATS([1023.0] * WIDTH))
 
 
 @primitive
 def binary_exponent(_: Context, positive: Lanes) -> Primitive[Lanes]:
     """The logarithm to base 2, rounded down."""
-
-    def emit(builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
-        biased = builder.lshr(builder.bitcast(value, INTEGERS), INTEGERS([52] * WIDTH))
-        return builder.fsub(builder.sitofp(builder.trunc(biased, INDICES), FLOATS), FLOATS([1023.0] * WIDTH))
-
-    return _emitting(LANES_TYPE(positive), emit)
+    return _emitting(LANES_TYPE(positive), emit_binary_exponent)
 
 
 @primitive
@@ -243,27 +254,29 @@ def exp(_: Context, values: Lanes) -> Primitive[Lanes]:
     def emit(builder: ir.IRBuilder, power: ir.Value) -> ir.Value:
         square, halves = builder.fmul(power, power), [FLOATS(None), FLOATS(None)]
         for order in range(17, -1, -1):  # the even and the odd terms apart, so that both sums run at once
-            halves[order % 2] = _fused(
+            halves[order % 2] = emit_fma(
                 builder, halves[order % 2], square, FLOATS([1 / math.factorial(order)] * WIDTH)
             )
-        return _fused(builder, halves[1], power, halves[0])
+        return emit_fma(builder, halves[1], power, halves[0])
 
     return _emitting(LANES_TYPE(values), emit)
+
+
+def emit_largest(builder: ir.IRBuilder, values: ir.Value) -> ir.Value:
+    name = f"llvm.vector.reduce.smax.v{WIDTH}i32"
+    return builder.sext(call_llvm(builder, name, INT32, builder.fptosi(values, INDICES)), ir.IntType(64))
 
 
 @primitive
 def largest(_: Context, values: Lanes) -> Primitive[int]:
     """The largest lane, as an integer."""
-    name = f"llvm.vector.reduce.smax.v{WIDTH}i32"
-    return _emitting(
-        types.int64(values),
-        lambda b, x: b.sext(call_llvm(b, name, INT32, b.fptosi(x, INDICES)), ir.IntType(64)),
-    )
+    return _emitting(types.int64(values), emit_largest)
+
+
+def emit_any_lane(builder: ir.IRBuilder, flags: ir.Value) -> ir.Value:
+    return call_llvm(builder, f"llvm.vector.reduce.or.v{WIDTH}i1", ir.IntType(1), flags)
 
 
 @primitive
 def any_lane(_: Context, mask: Mask) -> Primitive[bool]:
-    name = f"llvm.vector.reduce.or.v{WIDTH}i1"
-    return _emitting(
-        types.boolean(mask), lambda builder, flags: call_llvm(builder, name, ir.IntType(1), flags)
-    )
+    return _emitting(types.boolean(mask), emit_any_lane)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from types import SimpleNamespace
 
 import numba
@@ -66,6 +67,12 @@ def cached(
     with contextlib.suppress(RuntimeError, AttributeError, TypeError):  # no writable folder, or no such part
         dispatcher._cache = _PackageCache(function, source_digest)
     return dispatcher
+
+
+def cache_folder(function: Callable[..., object]) -> Path | None:
+    with contextlib.suppress(RuntimeError, AttributeError, TypeError):
+        return Path(FunctionCache(function).cache_path)
+    return None
 
 
 class _LinkedOnly(JITCodeLibrary):  # type: ignore[misc]

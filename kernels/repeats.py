@@ -57,7 +57,7 @@ def distinct(cohort: Cohort, legs: Sequence[Leg]) -> Distinct:
     )
 
 
-def kinds_of(arrays: Sequence[Floats], size: int) -> Kinds | None:
+def kinds_of(arrays: Sequence[NDArray[np.generic]], size: int) -> Kinds | None:
     """The distinct rows of these columns, or None if looking for them does not pay."""
     if size < _FEWEST:
         return None

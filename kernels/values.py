@@ -6,11 +6,14 @@ projection takes all the rest. A policy goes one way or the other by its own fig
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from kernels import extended_term, recursion, yearly
+from kernels.chain import Chain
 from kernels.inputs import (
+    INSTANT,
     UNSTRESSED,
     Cohort,
     Column,
@@ -24,11 +27,19 @@ from kernels.inputs import (
     When,
     signed_sum,
 )
-from kernels.projection import Discount, Lapses, Payment, Projection
+from kernels.projection import Discount, Lapses, Payment, Projection, Scenario
 from kernels.projection.arrangement import last_payments
-from kernels.projection.chain import Chain
-from kernels.projection.clock import INSTANT
 from kernels.repeats import distinct
+
+
+class Change(NamedTuple):
+    """To the basis."""
+
+    stress: Stress
+    interest: float  # added to the yearly rate
+
+
+BASE = Change(UNSTRESSED, 0.0)
 
 
 def can_recurse(cohort: Cohort, legs: Sequence[Leg]) -> Flags:
@@ -46,47 +57,49 @@ def present_values(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]
     able = can_recurse(cohort, legs)
     if able.all():
         return _recurse(cohort, legs)
-    at_issue, today = (
-        _project(each, legs, [0.0], UNSTRESSED, ~able)[0] for each in (cohort.at_issue(), cohort)
-    )
+    at_issue, today = (_project(each, legs, [BASE], ~able)[0] for each in (cohort.at_issue(), cohort))
     if able.any():
         recursed = _recurse(cohort, legs)
         return np.where(able, recursed[0], at_issue), np.where(able, recursed[1], today)
     return at_issue, today
 
 
-def shocked_values(
-    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress
-) -> list[Floats]:
-    """For each shift in the yearly rate of interest: each leg's value by policy, at the duration."""
+def shocked_values(cohort: Cohort, legs: Sequence[Leg], changes: Sequence[Change]) -> list[Floats]:
+    """For each change: each leg's value by policy, at the duration."""
     able = can_recurse(cohort, legs)
-    projected = [] if able.all() else list(_project(cohort, legs, shifts, stress, ~able))
+    projected = [] if able.all() else list(_project(cohort, legs, changes, ~able))
     if not able.any():
         return projected
-    if stress.mortality != 1:
-        lives = [life._replace(rating=life.rating * stress.mortality) for life in cohort.lives]
-        cohort = replace(cohort, lives=tuple(lives))
-    recursed = [_recurse(replace(cohort, force=_shifted(cohort.force, shift)), legs)[1] for shift in shifts]
+    recursed = [_recurse(_shocked(cohort, change), legs)[1] for change in changes]
     return (
         [np.where(able, *both) for both in zip(recursed, projected, strict=True)] if projected else recursed
     )
+
+
+def _shocked(cohort: Cohort, change: Change) -> Cohort:
+    lives = cohort.lives
+    if change.stress.mortality != 1:
+        lives = tuple(life._replace(rating=life.rating * change.stress.mortality) for life in lives)
+    return replace(cohort, lives=lives, force=_shifted(cohort.force, change.interest))
 
 
 def _shifted(force: Column, shift: float) -> Column:
     return np.log1p(np.expm1(force) + shift) if shift else force
 
 
-def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int) -> Floats:
-    """The value of all the legs together, by state, anniversary below `years`, and policy."""
+def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int, states: list[int] | None = None) -> Floats:
+    """The value of all the legs together, by state (all, or these), anniversary below `years` and policy."""
     cohort = replace(cohort, duration=0.0, chances=None)
-    able = can_recurse(cohort, legs)
+    able, states = can_recurse(cohort, legs), list(range(cohort.states)) if states is None else states
     if able.any():
-        recursed = yearly.yearly_values(cohort, [part for leg in legs for part in _from_issue(leg)], years)
+        recursed = yearly.yearly_values(
+            cohort, [part for leg in legs for part in _from_issue(leg)], years, states
+        )
         if able.all():
             return recursed
-    values = np.zeros((cohort.states, years, cohort.size))
+    values = np.zeros((len(states), years, cohort.size))
     for gated in sorted({leg.gated for leg in legs}):
-        values += _year_by_year(cohort, [leg for leg in legs if leg.gated == gated], years, ~able)
+        values += _year_by_year(cohort, [leg for leg in legs if leg.gated == gated], years, ~able)[states]
     return np.where(able, recursed, values) if able.any() else values
 
 
@@ -138,21 +151,20 @@ def chances_at(
         )
         for state in states
     ]
-    chances: Floats = Projection(cohort, payments, cohort.states, lapses=lapses, watched=within).values(
-        [Discount()], stress
-    )[0]
+    projection = Projection(cohort, payments, cohort.states, lapses=lapses, watched=within)
+    chances: Floats = projection.values([Scenario(Discount(), stress)])[0]
     return chances
 
 
-def _project(
-    cohort: Cohort, legs: Sequence[Leg], shifts: Sequence[float], stress: Stress, wanted: Truths
-) -> Floats:
-    """By shift in interest, leg and policy."""
+def _project(cohort: Cohort, legs: Sequence[Leg], changes: Sequence[Change], wanted: Truths) -> Floats:
+    """By change, leg and policy."""
     kinds = distinct(cohort, legs)
     payments = [Payment(leg, item) for item, leg in enumerate(kinds.legs)]
     projection = Projection(kinds.cohort, payments, len(legs), wanted=kinds.of_examples(wanted))
-    discounts = [Discount(_shifted(kinds.cohort.force, shift)) for shift in shifts]
-    return kinds.for_all(projection.values(discounts, stress))
+    discounts = {
+        change.interest: Discount(_shifted(kinds.cohort.force, change.interest)) for change in changes
+    }
+    return kinds.for_all(projection.values([Scenario(discounts[shift], stress) for stress, shift in changes]))
 
 
 def _recurse(cohort: Cohort, legs: Sequence[Leg]) -> tuple[Floats, Floats]:
@@ -185,10 +197,7 @@ def _year_by_year(cohort: Cohort, legs: Sequence[Leg], years: int, wanted: Truth
     payments_item, due_item, first_state_item = range(3)
     payments = [Payment(leg, payments_item) for leg in legs]
     payments += [due._replace(item=due_item) for due in paid_on_anniversaries(cohort, legs)]
-    end = np.ceil(last_payments(cohort, legs))
-    for item, state in enumerate(chain.states, first_state_item):
-        arrival = Leg(signed_sum(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
-        payments.append(Payment(arrival, item))
+    payments += arrivals(cohort, legs, first_state_item, gated=gated)
 
     paying, due, moving = {}, {}, {}
     items = first_state_item + len(chain.states)
@@ -216,6 +225,15 @@ def _year_by_year(cohort: Cohort, legs: Sequence[Leg], years: int, wanted: Truth
             for state in chain.states:
                 values[state, year] = (later[state] - due[state][year]) * growth
     return values[[chain.standing_for(state) for state in range(cohort.states)]] if cohort.events else values
+
+
+def arrivals(cohort: Cohort, legs: Sequence[Leg], first_item: int, *, gated: bool) -> list[Payment]:
+    """An item for each of the chain's states: its chance at the end of each year in which the legs run."""
+    end = np.ceil(last_payments(cohort, legs))
+    return [
+        Payment(Leg(signed_sum(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated), item)
+        for item, state in enumerate(Chain.of(cohort).states, first_item)
+    ]
 
 
 def paid_on_anniversaries(cohort: Cohort, legs: Sequence[Leg]) -> list[Payment]:

@@ -6,6 +6,9 @@ terms whose lives are all alive in it.
 
 from collections.abc import Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from kernels.backward import (
     FIRST_YEAR,
     Scratch,
@@ -17,42 +20,42 @@ from kernels.backward import (
 )
 from kernels.compilation import inline_step, kernel, step
 from kernels.inputs import Cohort, Floats, Leg
-from kernels.lane_access import gather_run, load, store
-from kernels.lanes import RUN, WIDTH, Lanes, exp, fma, minimum, splat, where
+from kernels.lane_access import load, store, transposed_run
+from kernels.lanes import RUN, WIDTH, Lanes, exp, fma, splat, where
 from kernels.packing import LANE_NUMBERS, Packed, column, lane_array, pack
 from kernels.survival import ROWS, fill_joint_survival, fill_rates
 
 
-def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int) -> Floats:
-    """The value of all the legs together, by set of living people, anniversary below `years`, and policy."""
+def yearly_values(cohort: Cohort, legs: Sequence[Leg], years: int, states: Sequence[int]) -> Floats:
+    """The value of all the legs together, by each of these states, anniversary below `years`, and policy."""
     packed, _ = pack(cohort, legs)
-    # Each policy's years lie together in memory, as that is how a projection reads them.
-    out = lane_array(packed.blocks * WIDTH, cohort.states, -(-years // WIDTH))
-    _yearly_values(packed, scratch_for(packed), _by_state(packed), LANE_NUMBERS, out)
-    return out.reshape(*out.shape[:2], -1)[: cohort.size, :, :years].transpose(1, 2, 0)
-
-
-def _by_state(packed: Packed) -> Floats:
-    """Scratch for the yearly values of one block."""
-    yearly = lane_array(1 << len(packed.lives), ROWS)
+    yearly = lane_array(cohort.states, ROWS + WIDTH)  # scratch for one block
     yearly.fill(0.0)
-    return yearly
+    # Each policy's years lie together in memory, as that is how a projection reads them.
+    out = lane_array(packed.blocks * WIDTH, len(states), -(-years // WIDTH))
+    _yearly_values(packed, scratch_for(packed), np.array(states, np.int64), yearly, LANE_NUMBERS, out)
+    return out.reshape(*out.shape[:2], out.shape[2] * WIDTH)[: cohort.size, :, :years].transpose(1, 2, 0)
 
 
 @kernel
 def _yearly_values(
-    packed: Packed, scratch: Scratch, yearly: Floats, lane_numbers: Floats, out: Floats
+    packed: Packed,
+    scratch: Scratch,
+    states: NDArray[np.int64],
+    yearly: Floats,
+    lane_numbers: Floats,
+    out: Floats,
 ) -> None:
     for block in range(packed.blocks):
         years = _fill_yearly_values(packed, scratch, block, yearly)
-        for state in range(out.shape[1]):
+        for number in range(len(states)):
             for chunk in range(out.shape[2]):
-                year = load(lane_numbers, 0) + chunk * WIDTH
+                is_filled = load(lane_numbers, 0) + chunk * WIDTH < years
                 for first in range(0, WIDTH, RUN):
-                    by_policy = gather_run(yearly[state], minimum(year, years) * WIDTH, first)
+                    by_policy = transposed_run(yearly, (states[number], min(chunk * WIDTH, years)), first)
                     for policy in range(RUN):
-                        values = where(year < years, by_policy[policy], 0.0)
-                        store(out, (block * WIDTH + first + policy, state, chunk), values)
+                        values = where(is_filled, by_policy[policy], 0.0)
+                        store(out, (block * WIDTH + first + policy, number, chunk), values)
 
 
 @step

@@ -1,6 +1,10 @@
+import gc
+
 import pytest
 
 from tests.support import TMI_TOML
+
+gc.set_threshold(50_000)  # random contracts make many worksheets, each of many small objects
 
 
 @pytest.fixture

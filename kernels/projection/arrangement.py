@@ -2,33 +2,30 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.inputs import MAX_YEARS, Codes, Cohort, Column, Leg, Steps, Truths, When, truth_table
+from kernels.chain import Chain
+from kernels.compilation import inline_step, kernel, read_only
+from kernels.inputs import INSTANT, MAX_YEARS, Cohort, Column, Floats, Leg, Steps, Truths, When, truth_table
 from kernels.lanes import WIDTH
-from kernels.ordering import order_by
-from kernels.projection.chain import Chain
-from kernels.projection.clock import INSTANT
+from kernels.ordering import Places, order_by
 from kernels.projection.payments import Lapses
 
-_LENGTHS = 512  # classes of a quarter each; a block lasts as long as its longest policy
+_LENGTHS = 256  # classes of half a year each; a block lasts as long as its longest policy
 _FEW_GROUPS = 24  # their monthly sums fit the second-level cache
-_BAND_POLICIES = 3000  # fewer would fill their blocks badly
-_YEARLY, _LEFT_OUT = 12, 13  # after the twelve months of a policy year in which a policy can be valued
+# Policies are sorted a tile at a time. A larger tile fills its blocks better, but leaves the cache sooner.
+_TILE, _TILE_OF_GROUPS = 4096, 1024
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 class Arrangement(NamedTuple):
-    policies: NDArray[np.intp]  # in each lane of each block; a spare lane repeats the one before
-    is_spare: NDArray[np.bool_]
-    places: NDArray[np.intp]  # by policy: its lane, counted over all blocks; one past them if it is left out
-    monthly_blocks: int  # these come first, and the yearly ones follow
-
-    @property
-    def blocks(self) -> int:
-        return len(self.policies) // WIDTH
+    policies: NDArray[np.int32]  # by block and lane; a spare lane repeats the one before
+    years: int  # the most policy years that any of them has left, this one included
+    on_the_dot: bool  # each is valued at the start of a row
 
 
 def last_payments(cohort: Cohort, legs: Sequence[Leg]) -> Column:
@@ -72,35 +69,65 @@ def lapses_need_months(cohort: Cohort, lapses: Lapses) -> Truths:
 
 
 def arrange(
-    cohort: Cohort, end: Column, by_month: Truths, wanted: Truths, groups: NDArray[np.int32] | None = None
+    cohort: Cohort, end: Column, wanted: Truths, months: int, groups: NDArray[np.int32] | None = None
 ) -> Arrangement:
-    """The policies of a block go by the same step, and are valued in the same month of their policy year.
+    """For rows of so many months. The policies of a block are valued in the same row, and are of like length.
 
     With many `groups` of cash flows, a few are taken at a time, so that their sums stay in the cache.
     """
-    size, duration = cohort.size, cohort.duration
-    kind: Codes = _YEARLY
-    if np.any(by_month):
-        month = np.floor(duration * 12 + INSTANT).astype(np.int32) % 12
-        kind = month if np.all(by_month) else np.where(by_month, month, _YEARLY)
-    if not np.all(wanted):
-        kind = np.where(wanted, kind, _LEFT_OUT)
-    length = np.clip((end - duration) * 4, 0, _LENGTHS - 1).astype(np.int32)
-    bands = 1
+    rows = np.flatnonzero(wanted) if np.ndim(wanted) else np.arange(cohort.size if wanted else 0)
+    tile = _TILE
     if groups is not None and (count := int(groups.max()) + 1) > _FEW_GROUPS:
-        bands = max(min(count // _FEW_GROUPS, size // _BAND_POLICIES), 1)
-        band = (groups * (bands / count)).astype(np.int32)
-        kind = np.where(kind < _YEARLY, band * _YEARLY + kind, _YEARLY * bands + (kind - _YEARLY))
-    kinds = _YEARLY * bands + 1  # and then those left out
-    ordering = order_by(np.broadcast_to(kind * _LENGTHS + length, size), (kinds + 1) * _LENGTHS)
+        rows, tile = rows.take(order_by(groups.take(rows), count).order), _TILE_OF_GROUPS
+    per_year, tiles = 12 // months, max(len(rows) // tile, 1)
+    policies = np.empty((len(rows) // WIDTH + tiles * per_year + 1) * WIDTH, np.int32)
+    keys, places = np.empty(2 * tile, np.intp), np.empty(per_year * _LENGTHS, np.intp)
+    durations, ends = (read_only(np.asarray(time, float)) for time in (cohort.duration, end))
+    filled, years, on_the_dot = _arrange(rows, tiles, durations, ends, keys, places, policies)
+    return Arrangement(policies[:filled].reshape(-1, WIDTH), years, on_the_dot)
 
-    ends = ordering.ends[_LENGTHS - 1 :: _LENGTHS][:kinds]
-    counts = np.diff(ends, prepend=0)
-    lanes = -(-counts // WIDTH) * WIDTH
-    spare_before = np.cumsum(lanes - counts) - (lanes - counts)
-    in_order = np.arange(lanes.sum()) - np.repeat(spare_before, lanes)
-    last_of_kind = np.repeat(ends - 1, lanes)
-    is_spare = in_order > last_of_kind
-    policies = ordering.order.take(np.minimum(in_order, last_of_kind))
-    places = np.append(np.flatnonzero(~is_spare), len(policies)).take(ordering.places, mode="clip")
-    return Arrangement(policies, is_spare, places, int(lanes[:-1].sum()) // WIDTH)
+
+@inline_step
+def of_policy(column: NDArray[_Scalar], policy: int) -> _Scalar:
+    """A column of one value has it for all the policies."""
+    return column[np.uint64(policy if len(column) > 1 else 0)]  # type: ignore[no-any-return]
+
+
+@kernel
+def _arrange(
+    rows: Places,
+    tiles: int,
+    durations: Floats,
+    ends: Floats,
+    keys: Places,
+    places: Places,
+    policies: NDArray[np.int32],
+) -> tuple[int, int, bool]:
+    """A counting sort of each tile, by the row of the valuation and then by length."""
+    per_year, filled, years, on_the_dot = len(places) // _LENGTHS, 0, 0.0, True
+    for tile in range(tiles):
+        own = rows[len(rows) * tile // tiles : len(rows) * (tile + 1) // tiles]
+        for key in range(len(places)):
+            places[key] = 0
+        for number in range(len(own)):
+            duration, end = of_policy(durations, own[number]), of_policy(ends, own[number])
+            whole_rows = np.floor(duration * per_year + INSTANT)
+            on_the_dot &= duration * per_year - whole_rows < INSTANT
+            years = max(years, end - np.floor(duration))
+            first_row = int(whole_rows) % 12 if per_year > 1 else 0
+            length = int(min(max(2 * (end - duration), 0.0), _LENGTHS - 1.0))
+            keys[number] = first_row * _LENGTHS + length
+            places[np.uint64(keys[number])] += 1
+        for first_row in range(per_year):
+            for key in range(first_row * _LENGTHS, (first_row + 1) * _LENGTHS):
+                places[key], filled = filled, filled + places[key]
+            filled += -filled % WIDTH
+        for number in range(len(own)):
+            key = np.uint64(keys[number])  # type: ignore[assignment]
+            policies[np.uint64(places[key])] = own[number]
+            places[key] += 1
+        for first_row in range(per_year):
+            taken = places[(first_row + 1) * _LENGTHS - 1]
+            for spare in range(taken, taken + -taken % WIDTH):
+                policies[spare] = policies[taken - 1]
+    return filled, int(np.ceil(years)), on_the_dot

@@ -1,90 +1,74 @@
-"""Discount factors and present values.
+"""Discount factors from a point in each row to the valuation date.
 
-The curve's steps run from the valuation date, so the k-th row after the first has its early side in step
+A curve's steps run from the valuation date, so the k-th row after the first has its early side in step
 k - 1 of the curve and its late side in step k. The first step's force also holds before the valuation.
 """
 
-import math
+import functools
 
-import numpy as np
-from numpy.typing import NDArray
-
-from kernels.compilation import inline_step
-from kernels.inputs import Floats
-from kernels.lane_access import load, store
-from kernels.lanes import Lanes, any_lane, exp, fma, minimum, splat
-from kernels.projection.amounts import HIGH, LOW
-from kernels.projection.clock import Clock, last_anniversary, position, row_after_payment, rows_to_discount
-from kernels.projection.formulas import FormulaRecord, Side
-from kernels.projection.records import Discounts
+from kernels.projection.clock import ROW_END, ROW_START, Clock, Point
+from kernels.projection.curves import CURVE_YEARS
+from kernels.projection.shapes import CurveShape, DiscountShape
+from kernels.worksheet.cells import Carried, Value, clip, floor, fma, gather, look_up, where
+from kernels.worksheet.inputs import cell_of
+from kernels.worksheet.maths import exp, exp_series
 
 
-@inline_step
-def fill_discount(discounts: Discounts, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
-    """From each row's start to the valuation date."""
-    number, out, years = formula.subject, formula.out, clock.months / 12
-    force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
-    last, straddles = curves.shape[1] - 1, any_lane(clock.elapsed > 0)
-    flat = factor = exp(force * -years)
-    discount = exp((force + curves[number, 0]) * clock.elapsed * years)
-    stop = last_anniversary(clock) + 1
-    level_from = min(clock.first + last + 2, stop)
-    for row in range(clock.first, level_from):
-        store(sheet, (out, row), discount)
-        ahead = min(row - clock.first, last)
-        factor = flat * discounts.factors[number, ahead]
-        if straddles:
-            factor *= _rise_factor(
-                curves[number, ahead] - curves[number, max(row - clock.first - 1, 0)], clock.elapsed, clock
-            )
-        discount *= factor
-    for row in range(level_from, stop):
-        store(sheet, (out, row), discount)
-        discount *= factor
+class Discounts:
+    def __init__(self, clock: Clock, shape: DiscountShape) -> None:
+        self._clock, self._curve = clock, shape.curve
+        self._force = cell_of(shape.force) * clock.row_years
+        self._rows_past = (
+            None if shape.years_past is None else cell_of(shape.years_past) * (12 / clock.months)
+        )
+        self.at = functools.cache(self._at)
 
+    def _at(self, point: Point) -> Value:
+        clock, curve = self._clock, self._curve
+        if point.month_of_year:
+            rows = clock.rows_until_paid(point) - clock.elapsed
+            return exp(-fma(self._force, rows, self._along_curve(curve, rows) if curve else 0.0))
+        flat = self._flat_at_start * exp(self._force * -clock.position(point))
+        return flat * self._on_curve(curve, point) if curve else flat
 
-@inline_step
-def _rise_factor(rise: float, share: Lanes, clock: Clock) -> Lanes:
-    """For a share of a row, in which the force was still so much lower."""
-    power = share * (rise * clock.months / 12)
-    if abs(rise) * clock.months > 0.012:
-        return exp(power)
-    return fma(fma(fma(fma(power, 1 / 24, 1 / 6), power, 1 / 2), power, 1.0), power, 1.0)  # right to rounding
+    @functools.cached_property
+    def _flat_at_start(self) -> Value:
+        if self._force == 0:
+            return 1.0
+        discount = Carried(exp(self._force * self._clock.elapsed))
+        discount.following = discount * exp(-self._force)
+        return discount
 
+    def _on_curve(self, curve: CurveShape, point: Point) -> Value:
+        clock = self._clock
+        if point == ROW_START:  # which is the end of the row before
+            discount = Carried(self._to_start(curve, 0.0))
+            discount.following = self._to_start(curve, clock.rows_ahead + 1.0)
+            return discount
+        if point == ROW_END:
+            return self._to_start(curve, clock.rows_ahead + 1.0)
+        past_step = clock.position(point) - clock.elapsed
+        if self._rows_past is not None:
+            return exp(-self._along_curve(curve, clock.rows_ahead + past_step))
+        before, after = (look_up(curve.forces, clock.rows_ahead + later) for later in (0.0, 1.0))
+        within = exp_series(where(past_step < 0.0, before, after) * -past_step, curve.degree)
+        return look_up(curve.factors, clock.rows_ahead) * within
 
-@inline_step
-def fill_discount_within(discounts: Discounts, formula: FormulaRecord, clock: Clock, sheet: Floats) -> None:
-    """From a point in each row, given the factors from its start."""
-    number, at_start, out, years = formula.subject, formula.left, formula.out, clock.months / 12
-    force, curves = load(discounts.forces, (number, clock.block)), discounts.curves
-    if formula.month_of_year:
-        for row in range(clock.first, clock.stop):
-            paid = row_after_payment(formula, row)
-            if paid >= clock.first:
-                store(sheet, (out, row), load(sheet, (at_start, paid)))
-            else:
-                past = (clock.elapsed + (clock.first - paid)) * years
-                store(sheet, (out, row), exp((force + curves[number, 0]) * past))
-        return
-    share, last = position(formula, clock), curves.shape[1] - 1
-    early_share, factor = minimum(share, clock.elapsed), splat(1.0)
-    in_middle, flat = formula.side == Side.WHOLE.value and formula.place == 0.5, exp(force * (-years / 2))
-    for row in range(clock.first, clock.stop):
-        ahead = row - clock.first
-        if ahead <= last + 1:
-            early, late = curves[number, max(ahead - 1, 0)], curves[number, min(ahead, last)]
-            if in_middle:  # the common case, with no exponential in each row
-                factor = flat * math.sqrt(discounts.factors[number, min(ahead, last)])
-                factor *= _rise_factor(late - early, early_share, clock)
-            else:
-                factor = exp(fma(force + late, share, early_share * (early - late)) * -years)
-        store(sheet, (out, row), load(sheet, (at_start, row)) * factor)
+    def _to_start(self, curve: CurveShape, rows_ahead: Value) -> Value:
+        """Of the row that is so many after the first."""
+        elapsed = self._clock.elapsed
+        if self._rows_past is not None:
+            return exp(-self._along_curve(curve, rows_ahead - elapsed))
+        back = exp_series(look_up(curve.forces, rows_ahead) * elapsed, curve.degree)
+        return look_up(curve.factors, rows_ahead) * back
 
+    def _along_curve(self, curve: CurveShape, rows: Value) -> Value:
+        """The log of what 1 grows to in so many rows. A curve that began earlier keeps its forward rates."""
 
-@inline_step
-def present_value(formula: FormulaRecord, sheet: Floats, extents: NDArray[np.int64]) -> Lanes:
-    payments, factors, later = formula.left, formula.right, rows_to_discount(formula)
-    total = splat(0.0)
-    for row in range(extents[payments, LOW], extents[payments, HIGH]):
-        total = fma(load(sheet, (payments, row)), load(sheet, (factors, row + later)), total)
-    return total
+        def from_its_start(rows: Value) -> Value:
+            step = clip(floor(rows), 0.0, CURVE_YEARS * 12 / self._clock.months - 1)
+            return fma(gather(curve.forces, step + 1.0), rows - step, gather(curve.totals, step))
+
+        if self._rows_past is None:
+            return from_its_start(rows)
+        return from_its_start(self._rows_past + rows) - from_its_start(self._rows_past)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.inputs import Column, Floats, Leg
+from kernels.inputs import UNSTRESSED, Column, Floats, Leg, Stress
 
 
 class Payment(NamedTuple):
@@ -26,18 +26,18 @@ class Window(NamedTuple):
 
 
 class SurrenderValues(NamedTuple):
-    """amount * figures[first + state * state_stride + anniversary], but never below 0.
+    """amount * figures[first + n * state_stride + anniversary], but never below 0.
 
-    It is linear between anniversaries. Where `end` is not one, the next anniversary's figure holds at `end`.
-    Kernels load whole runs of figures, so RUN more must follow the last.
+    It is for the n-th of the states that can lapse, in rising order from 0. It is linear between
+    anniversaries. Where `end` is not one, the next anniversary's figure holds at `end`.
     """
 
     figures: Floats
     first: Column
-    state_stride: int
     last_year: int
     amount: Column = 1.0
     end: Column = np.inf
+    state_stride: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,3 +61,13 @@ class Discount(NamedTuple):
     force: Column = 0.0
     curve: Floats | None = None  # the last month's continues
     years_past: Column | None = None  # the curve's months count from so long before the valuation instead
+
+
+class Scenario(NamedTuple):
+    discount: Discount
+    stress: Stress = UNSTRESSED
+
+
+def is_yearly(curve: Floats | None) -> bool:
+    """Whether a curve's force changes only at whole years."""
+    return curve is None or not (np.flatnonzero(np.diff(curve)) % 12 != 11).any()

@@ -4,19 +4,23 @@ Each policy's amount in a period is rounded to a whole number of quanta. That nu
 43 bits, which add exactly as integers, with room for a million of them before any must be carried.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from kernels.compilation import inline_step, kernel, read_only
-from kernels.inputs import Floats
-from kernels.lane_access import add_whole, gather_run, load, prefetch
-from kernels.lanes import ROUNDING, RUN, WIDTH, any_lane, maximum, splat, where
+from kernels.inputs import Column, Floats
+from kernels.lane_access import add_whole, load, prefetch, store, transposed_run
+from kernels.lanes import ROUNDING, RUN, WIDTH, Lanes, any_lane, maximum, minimum, splat, where
+from kernels.packing import lane_array
 
 QUANTUM = 2.0**-50
 _PART_BITS = 43
 _PART = 2.0**_PART_BITS
 _MOST_ADDED = 1 << 20
 _MOST_PARTS = 22  # beyond any amount that a row can have
+_CHUNKS_AT_ONCE = 8  # so that they stay in the first-level cache
 
 _Whole = NDArray[np.int64]
 
@@ -37,6 +41,8 @@ class PeriodSums:
         self._added[: len(policies_by_group)] += policies_by_group
 
     def add_part(self) -> None:
+        if self.parts.shape[1] > _MOST_PARTS:
+            raise OverflowError("a cash flow is too large to add up")
         self._grow(self.parts.shape[1] + 1, 0, 0)
 
     def merge(self, other: "PeriodSums", groups: NDArray[np.int32]) -> None:
@@ -86,6 +92,14 @@ class PeriodSums:
         self._added[:] = 1
 
 
+class CashTarget(NamedTuple):
+    """Where to add up cash flows: each item plain, then each discounted."""
+
+    sums: PeriodSums
+    groups: NDArray[np.int32]  # by policy
+    weights: Column
+
+
 def _aligned_zeros(shape: tuple[int, ...]) -> _Whole:
     size = int(np.prod(shape))
     buffer = np.zeros(size + 8, np.int64)
@@ -93,49 +107,83 @@ def _aligned_zeros(shape: tuple[int, ...]) -> _Whole:
     return buffer[skip : skip + size].reshape(shape)
 
 
-@inline_step
-def add_exactly(
-    cash: Floats,
-    low: int,
-    high: int,
-    weights: Floats,
-    groups: NDArray[np.int32],
-    lane_numbers: Floats,
-    sums: _Whole,
-) -> bool:
-    """Add each lane's weighted periods to sums[part, group]; or return False if they need more parts.
+class BlockShares(NamedTuple):
+    """For each lane of a block."""
 
-    `sums` has its periods in lanes. An amount above 0 is at least one quantum, so no payment vanishes.
+    groups: NDArray[np.int32]
+    weights: Floats
+    amounts: Floats  # scratch by lane and chunk; a chunk is WIDTH periods, as lanes
+
+
+def block_shares() -> BlockShares:
+    return BlockShares(np.zeros(WIDTH, np.int32), lane_array(1), lane_array(WIDTH, _CHUNKS_AT_ONCE))
+
+
+@inline_step
+def add_exactly(cash: Floats, periods: int, shares: BlockShares, sums: _Whole) -> bool:
+    """Move each lane's weighted periods from `cash` to sums[part, group, chunk].
+
+    Returns False, with the rest left in `cash`, if the sums need more parts.
     """
-    size = splat(0.0)
-    for period in range(low, high):
-        size = maximum(size, maximum(load(cash, period), 0.0 - load(cash, period)))
-    size *= load(weights, 0)
-    if not any_lane(size > 0):
-        return True
-    top, unit = 1, _PART * QUANTUM
-    while top < _MOST_PARTS and any_lane(size >= unit * (_PART / 2)):
-        top, unit = top + 1, unit * _PART
-    if top >= len(sums):
-        return False
-    per_unit = 1 / unit
-    stop_chunk = (high + WIDTH - 1) // WIDTH
-    for first in range(0, WIDTH, RUN):
-        for chunk in range(low // WIDTH, stop_chunk):
-            periods = load(lane_numbers, 0) + chunk * WIDTH
-            by_policy = gather_run(cash, periods * WIDTH, first)
-            filled, soon = (periods >= low) & (periods < high), min(chunk + 2, stop_chunk - 1)
-            for policy in range(RUN):
-                amounts = where(filled, by_policy[policy] * weights[0, first + policy], 0.0)
-                group = groups[first + policy]
-                rest = where(amounts > 0, maximum(amounts, QUANTUM), amounts) * per_unit
-                for part in range(top, 0, -1):
-                    add_whole(sums, (part, group, chunk), rest)
-                    prefetch(sums, (part, group, soon))  # the sums of many groups do not fit the cache
-                    rest = (rest - ((rest + ROUNDING) - ROUNDING)) * _PART
-                add_whole(sums, (0, group, chunk), rest)
-                prefetch(sums, (0, group, soon))
+    chunks = (periods + WIDTH - 1) // WIDTH
+    for first in range(0, chunks, _CHUNKS_AT_ONCE):
+        low, high, size = _extent(cash, first, min(first + _CHUNKS_AT_ONCE, chunks))
+        if low >= high:
+            continue
+        size *= load(shares.weights, 0)
+        top, unit = 1, _PART * QUANTUM
+        while top < len(sums) and any_lane(size >= unit * (_PART / 2)):
+            top, unit = top + 1, unit * _PART
+        if top >= len(sums):
+            return False
+        for chunk in range(low, high):
+            _move_across(cash, chunk, shares.amounts, chunk - low)
+        if top == 1:  # the usual case, which is compiled without the loop over parts
+            _add_lanes(shares, low, high, 1, 1 / (_PART * QUANTUM), sums)
+        else:
+            _add_lanes(shares, low, high, top, 1 / unit, sums)
     return True
+
+
+@inline_step
+def _extent(cash: Floats, first: int, stop: int) -> tuple[int, int, Lanes]:
+    """Of these chunks: the first with an amount, the one after the last, and the largest amount's size."""
+    low, high, size = stop, first, splat(0.0)
+    for chunk in range(first, stop):
+        highest = lowest = splat(0.0)
+        for period in range(WIDTH):
+            amounts = load(cash, chunk * WIDTH + period)
+            highest, lowest = maximum(highest, amounts), minimum(lowest, amounts)
+        if any_lane(highest > lowest):
+            low, high, size = min(low, chunk), chunk + 1, maximum(size, maximum(highest, 0.0 - lowest))
+    return low, high, size
+
+
+@inline_step
+def _move_across(cash: Floats, chunk: int, by_lane: Floats, place: int) -> None:
+    for first in range(0, WIDTH, RUN):
+        runs = transposed_run(cash, chunk * WIDTH, first)
+        for lane in range(RUN):
+            store(by_lane, (first + lane, place), runs[lane])
+    for period in range(WIDTH):
+        store(cash, chunk * WIDTH + period, splat(0.0))
+
+
+@inline_step
+def _add_lanes(shares: BlockShares, low: int, high: int, top: int, per_unit: float, sums: _Whole) -> None:
+    """A unit is what 1 stands for in the part `top`."""
+    for lane in range(WIDTH):
+        group, next_group = shares.groups[lane], shares.groups[min(lane + 1, WIDTH - 1)]
+        weight = shares.weights[0, lane] * per_unit
+        for chunk in range(low, high):
+            rest = load(shares.amounts, (lane, chunk - low)) * weight
+            rest = where(rest > 0, maximum(rest, QUANTUM * per_unit), rest)  # so that no payment vanishes
+            for part in range(top, 0, -1):
+                add_whole(sums, (part, group, chunk), rest)
+                prefetch(sums, (part, next_group, chunk))  # the sums of many groups do not fit the cache
+                rest = (rest - ((rest + ROUNDING) - ROUNDING)) * _PART
+            add_whole(sums, (0, group, chunk), rest)
+            prefetch(sums, (0, next_group, chunk))
 
 
 @kernel

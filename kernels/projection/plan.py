@@ -1,116 +1,94 @@
-"""The whole worksheet for some payments: exposures times amounts, then present values and cash flows."""
+"""The whole worksheet for some payments: amounts times exposures, as present values and cash flows.
+
+All the scenarios are in the one worksheet, so whatever a shock leaves alone is worked out only once.
+"""
 
 import functools
-import itertools
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from kernels.projection.exposures import Claim, Exposures, Setting
-from kernels.projection.formulas import NONE, ROW_END, ROW_START, Kind, Point
-from kernels.projection.worksheet import ONE, Formula, Plan, Worksheet
+from kernels.projection.amounts import Amounts
+from kernels.projection.cash import CashFlows
+from kernels.projection.clock import Clock, Point
+from kernels.projection.decrements import Decrements
+from kernels.projection.discounts import Discounts
+from kernels.projection.exposures import Exposures, points_of
+from kernels.projection.shapes import CashShape, Claim, PaymentShape, ScenarioShape, Shape, StressShape
+from kernels.projection.transitions import Transitions
+from kernels.worksheet.cells import Carried, Cell, Value, fma, sum_of_products
+from kernels.worksheet.inputs import Given
+from kernels.worksheet.program import Worksheet
 
 
-class Entry(NamedTuple):
-    """A payment without its numbers. Legs are given by their places among the packed legs."""
+class _Due(NamedTuple):
+    """What some payments come to at one point, by what they are paid on."""
 
-    leg: int
-    claim: Claim
-    item: int
-    only_with: tuple[int, ...]
-    only_anniversaries: bool
-    discounted: bool
-    undiscounted: bool
+    point: Point
+    amounts: list[tuple[Claim, Value]]
 
 
-@functools.lru_cache(maxsize=2048)
-def plan_of(setting: Setting, entries: tuple[Entry, ...], items: int, discounts: int, cash: bool) -> Plan:
-    """Present values at each discount. With `cash`, also each item by period: plain, then discounted."""
-    planner = _Planner(setting, discounts)
-    for item in range(items):
-        own = [entry for entry in entries if entry.item == item and (cash or entry.discounted)]
-        planner.add_item(own, item, (item, items + item) if cash else None)
-    return planner.sheet.plan()
+def worksheet_of(shape: Shape) -> Worksheet:
+    """Its results are by scenario and then by total, and its series are the shape's cash flows."""
+    planner = _Planner(shape)
+    discounted = [payment for payment in shape.payments if payment.discounted]
+    totals = [planner.due([(each, signs[each.item]) for each in discounted]) for signs in shape.totals]
+    values = [planner.present_value(total, scenario) for scenario in shape.scenarios for total in totals]
+    actions = planner.cash_flows(shape.cash) if shape.cash else []
+    return Worksheet(shape.inputs, planner.clock.first, planner.clock.stop, values, actions)
 
 
 class _Planner:
-    def __init__(self, setting: Setting, discounts: int) -> None:
-        self.sheet, self._discounts = Worksheet(), discounts
-        self._exposures = Exposures(self.sheet, setting)
+    def __init__(self, shape: Shape) -> None:
+        self._shape, self.clock = shape, Clock(shape.clock)
+        self._amounts = Amounts(self.clock)
+        self._discounts = functools.cache(functools.partial(Discounts, self.clock))
+        self._transitions = functools.cache(self._new_transitions)
+        self._exposures = functools.cache(self._new_exposures)
 
-    def add_item(self, entries: list[Entry], item: int, outputs: tuple[int, int] | None) -> None:
-        """`outputs` are the places of its plain and its discounted cash flows among the results."""
-        by_period: dict[int, tuple[int, Point]] = {}
-
-        def add_cash(output: int, flow: int, discount: int, point: Point) -> None:
-            if output not in by_period:
-                by_period[output] = self.sheet.new_column(), point
-                self.sheet.write(Formula(Kind.NOTHING_PAID, out=by_period[output][0]))
-            self.sheet.write(Formula(Kind.ADD_CASH, flow, discount, out=by_period[output][0], point=point))
-
-        for (point, discounted, undiscounted), alike in self._by_point(entries).items():
-            factors = self._discount(0, point) if discounted else NONE
-            kept = outputs is not None or self._discounts > 1
-            flow = self._pay(self._exposed(alike, point), point, item, factors, kept=kept)
-            if flow == NONE:
-                continue
-            for number in range(1, self._discounts if discounted else 0):
-                shocked = self._discount(number, point)
-                self.sheet.write(
-                    Formula(Kind.PRESENT_VALUE, flow, shocked, subject=number, item=item, point=point)
-                )
-            if outputs and undiscounted:
-                add_cash(outputs[0], flow, NONE, point)
-            if outputs and discounted:
-                add_cash(outputs[1], flow, factors, point)
-        for output, (column, point) in by_period.items():
-            self.sheet.write(Formula(Kind.OUTPUT_CASH, column, item=output, point=point))
-
-    def _by_point(self, entries: list[Entry]) -> dict[tuple[Point, bool, bool], list[Entry]]:
-        """Payments at the same instants share a column and its discount factors.
-
-        The order is fixed, so that a sum does not depend on which legs other policies have.
-        """
-        keyed = [
-            ((point, entry.discounted, entry.undiscounted), entry)
-            for entry in entries
-            for point in self._exposures.points(entry.claim.timing)
+    def due(self, signed_payments: Sequence[tuple[PaymentShape, int]]) -> list[_Due]:
+        """In a fixed order, so that a sum does not depend on which legs other policies have."""
+        amounts: defaultdict[Point, defaultdict[Claim, Value]] = defaultdict(lambda: defaultdict(float))
+        for payment, sign in signed_payments:
+            claim = payment.leg.claim
+            for point in points_of(self._shape, claim.when) if sign else ():
+                amounts[point][claim] = fma(self._amounts.at(payment, point), sign, amounts[point][claim])
+        return [
+            _Due(point, [(claim, amounts[point][claim]) for claim in sorted(amounts[point], key=repr)])
+            for point in sorted(amounts)
         ]
-        keyed.sort(key=lambda pair: pair[0])
-        groups = itertools.groupby(keyed, key=lambda pair: pair[0])
-        return {key: [entry for _, entry in pairs] for key, pairs in groups}
 
-    def _exposed(self, entries: list[Entry], point: Point) -> Iterator[tuple[int, int]]:
-        """Each leg that can pay at a point, with its exposure."""
-        sheet = self.sheet
-        for entry in entries:
-            exposure = self._exposures.at(entry.claim, point)
-            if entry.only_anniversaries:
-                exposure = sheet.product(exposure, sheet.column(Formula(Kind.ANNIVERSARIES)))
-            if exposure is not None and entry.only_with:
-                paid = self._pay([(leg, ONE) for leg in entry.only_with], point, entry.item, NONE, kept=True)
-                exposure = sheet.column(Formula(Kind.WHERE_PAID, sheet.stored(exposure), paid))
-            if exposure is not None:
-                yield entry.leg, exposure
-
-    def _pay(
-        self, exposed: Iterable[tuple[int, int]], point: Point, item: int, factors: int, *, kept: bool
-    ) -> int:
-        """Add the legs' value at these discount factors to an item. Returns their column, if it is kept."""
-        sheet, flow = self.sheet, NONE
-        for leg, exposure in exposed:
-            if kept and flow == NONE:
-                flow = sheet.new_column()
-                sheet.write(Formula(Kind.NOTHING_PAID, out=flow))
-            sheet.write(
-                Formula(
-                    Kind.PAY, sheet.stored(exposure), factors, out=flow, subject=leg, item=item, point=point
-                )
+    def present_value(self, total: list[_Due], scenario: ScenarioShape) -> Value:
+        discounts = self._discounts(scenario.discount)
+        so_far = Carried(0.0)
+        for due in total:
+            so_far.following = fma(
+                self._expected(due, scenario.stress), discounts.at(due.point), so_far.following
             )
-        return flow
+        return so_far
 
-    def _discount(self, number: int, point: Point) -> int:
-        """Factors at each row's start serve for the end of the row before it too."""
-        at_start = self.sheet.column(Formula(Kind.DISCOUNT, subject=number))
-        if point in (ROW_START, ROW_END):
-            return at_start
-        return self.sheet.column(Formula(Kind.DISCOUNT_WITHIN, at_start, subject=number, point=point))
+    def cash_flows(self, cash: CashShape) -> list[Cell]:
+        flows, (discount, stress) = CashFlows(self.clock, cash), self._shape.scenarios[0]
+        for series, cash_flow in enumerate(self._shape.cash_flows):
+            is_discounted, item = divmod(cash_flow, cash.items)
+            own = [
+                (payment, 1)
+                for payment in self._shape.payments
+                if payment.item == item and (payment.discounted if is_discounted else payment.undiscounted)
+            ]
+            for due in self.due(own):
+                factor = self._discounts(discount).at(due.point) if is_discounted else 1.0
+                flows.add(series, self._expected(due, stress), factor, due.point)
+        return flows.actions()
+
+    def _expected(self, due: _Due, stress: StressShape) -> Value:
+        exposures = self._exposures(stress)
+        return sum_of_products((amount, exposures.at(claim, due.point)) for claim, amount in due.amounts)
+
+    def _new_exposures(self, stress: StressShape) -> Exposures:
+        transitions = self._transitions(stress.mortality, stress.events)
+        return Exposures(self._shape, self.clock, transitions, stress.lapse_rates)
+
+    def _new_transitions(self, mortality: Given, events: Given) -> Transitions:
+        cohort = self._shape.cohort
+        return Transitions(self.clock, cohort, Decrements(self.clock, cohort, mortality, events))

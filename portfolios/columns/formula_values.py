@@ -155,14 +155,16 @@ def _finite(values: pl.Series) -> Outcome:
     """A number must be finite, and a date within the calendar."""
     if values.dtype == pl.Date:
         failed = ~values.is_between(datetime.date.min, datetime.date.max).fill_null(value=True)
-    elif values.dtype.is_float():
+    elif values.dtype.is_float() and not values.is_finite().all():
         failed = ~values.is_finite().fill_null(value=True)
     else:
         return Outcome(values, _NO_ROWS)
-    return Outcome(emptied(values, failed) if failed.any() else values, failed)
+    return Outcome(emptied(values, failed), failed)
 
 
 def emptied(values: pl.Series, rows: pl.Series) -> pl.Series:
+    if len(values) == len(rows) and not (rows.any() or rows.has_nulls()):
+        return values
     return pl.select(pl.when(~pl.lit(rows)).then(values)).to_series()
 
 

@@ -67,6 +67,7 @@ class Decoded:
         }
         batch.stand_ins = self._in_months
         self._numbers: dict[str, Numbers] = {}
+        self._codes: dict[str, NDArray[np.float64]] = {}
         self._flags: dict[str, Flags] = {}
         self._words: dict[tuple[str, object], Words[Any]] = {}
 
@@ -117,6 +118,17 @@ class Decoded:
         if (name, parse) not in self._words:
             self._words[name, parse] = self._parse(name, parse)
         return self._words[name, parse]
+
+    def codes(self, name: str) -> NDArray[np.float64] | np.float64:
+        """Floats that are equal just where a column's cells are, whatever its type."""
+        if name not in self._present:
+            return np.float64(0.0)
+        if name not in self._codes:
+            cells = self._present[name]
+            if cells.dtype != pl.Float64:
+                cells = encoded(cells)[0].to_physical().cast(pl.Float64)
+            self._codes[name] = cells.fill_null(float("nan")).to_numpy()
+        return self._codes[name]
 
     def _decode(self, name: str) -> Numbers:
         if name in self._in_months:

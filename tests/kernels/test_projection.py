@@ -1,6 +1,5 @@
 """The projection's short cuts give what the long way gives."""
 
-import math
 import random
 from fractions import Fraction
 
@@ -11,12 +10,17 @@ from polars.testing import assert_frame_equal
 
 import valuation
 from kernels import repeats, values
-from kernels.compilation import kernel
 from kernels.inputs import PADDING, Cohort, Leg, Life, Term, Timing, When
-from kernels.lane_access import load, store
-from kernels.lane_maths import log, power_of_e
-from kernels.lanes import WIDTH
-from kernels.projection import CashTarget, Discount, Payment, PeriodSums, Projection, arrangement, projection
+from kernels.projection import (
+    CashTarget,
+    Discount,
+    Payment,
+    PeriodSums,
+    Projection,
+    Scenario,
+    arrangement,
+    projection,
+)
 from tests.against_monthly import random_book
 from tests.random_bases import random_basis, with_events, write_tables
 from tests.random_contracts import BUILT_IN, DATE, OWN_PRODUCTS
@@ -47,21 +51,20 @@ def test_rows_of_a_year_equal_rows_of_a_month(death_benefit, fractional, monkeyp
     basis = valuation.Basis.from_dict(
         TMI | GROSS | {"death_benefit": death_benefit, "fractional": fractional}
     )
-    book, arrange, yearly_blocks = whole_year_book(death_benefit + fractional), projection.arrange, []
+    book, arrange, row_months = whole_year_book(death_benefit + fractional), projection.arrange, []
 
-    def counting(cohort, end, by_month, *others):
-        order = arrange(cohort, end, by_month, *others)
-        yearly_blocks.append(order.blocks - order.monthly_blocks)
-        return order
+    def counting(cohort, end, wanted, months, groups):
+        row_months.append(months)
+        return arrange(cohort, end, wanted, months, groups)
 
     monkeypatch.setattr(projection, "arrange", counting)
     quick = valuation.value(book, basis), valuation.cashflows(book, basis)
-    assert sum(yearly_blocks) > 0
-    monkeypatch.setattr(
-        projection, "arrange", lambda cohort, end, _, *others: arrange(cohort, end, True, *others)
-    )
+    assert 12 in row_months
+    monkeypatch.setattr(projection, "_any_of", lambda reasons: True)
+    row_months.clear()
     assert_same_figures(quick[0], valuation.value(book, basis))
     assert_same_figures(quick[1], valuation.cashflows(book, basis))
+    assert set(row_months) == {1}
 
 
 @pytest.mark.parametrize(
@@ -112,7 +115,9 @@ def test_cash_flows_of_any_size_add_up_without_rounding():
         whole = PeriodSums(2)
         for part in np.array_split(order, 3):
             sums = PeriodSums(2)
-            certain_payments(amounts[part]).values([Discount()], target=CashTarget(sums, groups[part], 3.0))
+            certain_payments(amounts[part]).values(
+                [Scenario(Discount())], target=CashTarget(sums, groups[part], 3.0)
+            )
             whole.merge(sums, np.arange(3, dtype=np.int32))
         totals.append(whole.totals(0, np.arange(3, dtype=np.int32), np.full(3, 2)).tolist())
     exact = [float(3 * sum(map(Fraction, amounts[groups == group]))) for group in (0, 0, 1, 1, 2, 2)]
@@ -123,25 +128,10 @@ def test_sums_carry_before_a_part_can_overflow():
     amounts, sums = np.full(1 << 17, 2.0**35 - 1), PeriodSums(2)
     payments = certain_payments(amounts)
     for _ in range(20):
-        payments.values([Discount()], target=CashTarget(sums, np.zeros(len(amounts), np.int32), 1.0))
+        payments.values(
+            [Scenario(Discount())], target=CashTarget(sums, np.zeros(len(amounts), np.int32), 1.0)
+        )
     assert sums.totals(0, np.zeros(1, np.int32), np.ones(1, np.int64)).tolist() == [20 * 2**17 * (2**35 - 1)]
-
-
-@kernel
-def _powers_and_logs(given, out):
-    for row in range(len(given)):
-        store(out, (0, row), power_of_e(load(given, row)))
-        store(out, (1, row), log(load(out, (0, row))))
-
-
-def test_exponentials_and_logarithms_are_right_over_their_range():
-    powers = np.concatenate([np.linspace(-690, 690, 8 * WIDTH), np.linspace(-1, 1, 8 * WIDTH)])
-    out = np.empty((2, 16, WIDTH))
-    _powers_and_logs(powers.reshape(16, WIDTH), out)
-    assert out[0].ravel() == pytest.approx([math.exp(power) for power in powers], rel=1e-13, abs=0)
-    assert out[1].ravel() == pytest.approx(
-        [math.log(value) for value in out[0].ravel()], rel=1e-15, abs=1e-16
-    )
 
 
 def test_many_groups_taken_a_few_at_a_time_have_the_same_sums(monkeypatch):

@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from kernels.inputs import AnyColumn, Cohort, Column, Floats, Integers, Leg
+from kernels.inputs import INSTANT, AnyColumn, Cohort, Column, Floats, Integers, Leg
 from kernels.packing import horizon
 from kernels.projection import Discount, Payment, Projection
-from kernels.projection.clock import INSTANT
 from valuation.binding.flows import Flow
 from valuation.binding.state import IN_FORCE, stretches_in_force
 from valuation.contracts.contract import ON_ANNIVERSARY, joint_terms

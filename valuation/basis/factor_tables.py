@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -37,6 +37,7 @@ _YEAR_HEADINGS = (
     "duration",
 )
 _MOST_FIGURES = 20_000_000
+_MOST_REMEMBERED = 10_000
 
 
 class FactorTableKeys(FileKeys, kw_only=True):
@@ -51,6 +52,7 @@ class FactorTable:
     by: tuple[str, ...]  # columns of the portfolio
     keys: pl.DataFrame  # a row for each combination of them; a table without `by` has one key and no column
     figures: Floats  # by key and by year from 0; NaN where there is none
+    _known: dict[object, dict[object, int]] = field(default_factory=dict, repr=False)  # by types and key
 
     def rows_for(self, frame: pl.DataFrame) -> NDArray[np.intp]:
         """Each policy's row of `figures`, or -1. `frame` has the columns in `by`."""
@@ -60,6 +62,16 @@ class FactorTable:
         numbered = self.keys.with_row_index("#")
         found = wanted.join(numbered, on=self.by, how="left", maintain_order="left")["#"]
         return found.cast(pl.Int64).fill_null(-1).to_numpy().astype(np.intp)
+
+    def rows_for_few(self, frame: pl.DataFrame) -> NDArray[np.intp]:
+        """The same, for a few keys that the next batch is likely to have too."""
+        known, keys = self._known.setdefault(tuple(map(_kind, frame.dtypes)), {}), frame.rows()
+        if not all(key in known for key in keys):
+            rows = self.rows_for(frame)
+            if len(known) < _MOST_REMEMBERED:
+                known |= zip(keys, rows.tolist(), strict=True)
+            return rows
+        return np.array([known[key] for key in keys], np.intp)
 
     def describe(self) -> dict[str, object]:
         """What the manifest records. The hash covers every key and figure."""
@@ -149,6 +161,11 @@ def _key_column(file: NumberTable, column: FigureColumn, name: str, given: NDArr
     if vocabulary.standard(name) is str and all(map(is_figure, words.filter(given).unique())):
         return pl.Series(name, replace(file, blank=frozenset()).numbers(column))
     return _comparable(words, pl.String())
+
+
+def _kind(dtype: pl.DataType) -> pl.DataType:
+    """Each batch has categories of its own, but they are all words."""
+    return pl.String() if isinstance(dtype, pl.Categorical | pl.Enum) else dtype
 
 
 def _as_keys(cells: pl.Series, keys: pl.Series) -> pl.Series:

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Column, Truths
+from kernels.inputs import AnyColumn, Column, Truths
+from kernels.ordering import Places
 from portfolios.columns import schema
 from portfolios.columns.formulas import FormulaError, RowFormula
 from portfolios.errors import ValuationError, suggestion
@@ -77,20 +78,31 @@ def reject_missing(policies: Policies, missing: Truths, quantity: Quantity) -> N
         reject(policies, missing, quantity, required)
 
 
-def key_columns(policies: Policies, names: tuple[str, ...], reader: str) -> pl.DataFrame:
-    """The policies' cells as the engine understands them: ages at issue, and terms in years."""
+def key_columns(
+    policies: Policies, names: tuple[str, ...], reader: str, only: Places | None = None
+) -> pl.DataFrame:
+    """The cells of the policies, or of `only` these, as we take them: ages at issue, and terms in years."""
     frame, columns = policies.columns.batch.frame, []
+    chosen, size = (slice(None), policies.size) if only is None else (only, len(only))
     for name in names:
         if (values := _our_numbers(policies, name)) is not None:
-            values = np.broadcast_to(values, policies.size)
+            values = np.broadcast_to(values, policies.size)[chosen]
             columns.append(pl.Series(name, values, pl.Float64, nan_to_null=True))
         elif name in frame.columns:
-            columns.append(frame[name].gather(policies.rows))
+            columns.append(frame[name].gather(policies.rows[chosen]))
         elif name in schema.COLUMNS:
-            columns.append(pl.repeat(WORD_DEFAULTS.get(name), policies.size, eager=True).alias(name))
+            columns.append(pl.repeat(WORD_DEFAULTS.get(name), size, eager=True).alias(name))
         else:
             raise _no_such_column(policies, name, reader)
-    return pl.DataFrame(columns) if columns else pl.DataFrame(height=policies.size)
+    return pl.DataFrame(columns) if columns else pl.DataFrame(height=size)
+
+
+def key_codes(policies: Policies, name: str) -> AnyColumn:
+    """Numbers that are equal only where the cells of `key_columns` are."""
+    if (values := _our_numbers(policies, name)) is not None:
+        return values
+    codes: Column = policies.columns.codes(name)
+    return policies.take(codes)
 
 
 def _our_numbers(policies: Policies, name: str) -> Column | None:

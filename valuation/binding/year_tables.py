@@ -7,34 +7,36 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kernels.inputs import Codes, Column, Floats, Integers, Truths, YearTable
-from kernels.lanes import RUN
 from kernels.repeats import kinds_of
 from portfolios.columns import schema
-from portfolios.rows.decoding import encoded
 from valuation.basis.cases import WORD_DEFAULTS
 from valuation.basis.factor_tables import FactorTable
 from valuation.binding import from_rows, times
 from valuation.binding.policies import Policies
+
+_FEW_KEYS = 1024
 
 
 @functools.lru_cache(maxsize=64)
 def _prepared(table: FactorTable, zero_at_issue: bool) -> tuple[Floats, NDArray[np.intp]]:
     """By key and year: the figure or else 0, and the first year from that one on without a figure.
 
-    Both have one more key and RUN more years than the table, in which every figure is missing.
+    Both have one more key and one more year than the table, in which every figure is missing.
     """
-    figures = np.pad(table.figures, ((0, 1), (0, RUN)), constant_values=np.nan)
+    figures = np.pad(table.figures, ((0, 1), (0, 1)), constant_values=np.nan)
     if zero_at_issue:
         figures[:-1, 0] = np.nan_to_num(figures[:-1, 0])
     missing_years = np.where(np.isnan(figures), np.arange(figures.shape[1]), figures.shape[1])
     return np.nan_to_num(figures), np.minimum.accumulate(missing_years[:, ::-1], axis=1)[:, ::-1]
 
 
-def _as_numbers(cells: pl.Series) -> Floats:
-    """Equal just where the cells are."""
-    if cells.dtype != pl.Float64:
-        cells = encoded(cells)[0].to_physical().cast(pl.Float64)
-    return cells.fill_null(float("nan")).to_numpy()
+def _filled(cells: pl.Series) -> pl.Series:
+    """A column of keys, with the defaults in its empty cells."""
+    if cells.name in schema.DEFAULTS:
+        return cells.fill_null(schema.DEFAULTS[cells.name])
+    if cells.name in WORD_DEFAULTS:
+        return cells.cast(pl.String).fill_null(str(WORD_DEFAULTS[cells.name]))
+    return cells
 
 
 class TableRows:
@@ -50,26 +52,26 @@ class TableRows:
         policies, table = self._policies, self._table
         if not table.by:
             return np.intp(0)
-        keys = from_rows.key_columns(policies, table.by, f"the table {self._name}")
-        keys = keys.with_columns(self._filled(cells, cover_ends) for cells in keys)
-        kinds = kinds_of([_as_numbers(cells) for cells in keys], policies.size)  # few, as a rule
-        rows = (
-            table.rows_for(keys)
-            if kinds is None
-            else table.rows_for(keys[kinds.examples]).take(kinds.of_rows)
-        )
+        kinds = kinds_of(self._key_codes(cover_ends), policies.size)  # few, as a rule
+        examples = kinds.examples if kinds else np.arange(policies.size)
+        keys = from_rows.key_columns(policies, table.by, f"the table {self._name}", examples)
+        if "premium_term" in table.by:
+            years = np.broadcast_to(times.premium_term(policies, cover_ends), policies.size)
+            keys = keys.with_columns(pl.Series("premium_term", years[examples], pl.Float64))
+        keys = pl.DataFrame([_filled(cells) for cells in keys])
+        rows = table.rows_for_few(keys) if keys.height <= _FEW_KEYS else table.rows_for(keys)
+        rows = rows.take(kinds.of_rows) if kinds else rows
         return np.where(rows < 0, len(table.figures), rows)
 
-    def _filled(self, cells: pl.Series, cover_ends: Column) -> pl.Series:
-        """A column of keys, with the defaults in its empty cells."""
-        if cells.name == "premium_term":
-            years = times.premium_term(self._policies, cover_ends)
-            return pl.Series(cells.name, np.broadcast_to(years, len(cells)), pl.Float64)
-        if cells.name in schema.DEFAULTS:
-            return cells.fill_null(schema.DEFAULTS[cells.name])
-        if cells.name in WORD_DEFAULTS:
-            return cells.cast(pl.String).fill_null(str(WORD_DEFAULTS[cells.name]))
-        return cells
+    def _key_codes(self, cover_ends: Column) -> list[NDArray[np.generic]]:
+        """Columns that are equal just where the keys are."""
+        codes = [
+            times.premium_term(self._policies, cover_ends)
+            if name == "premium_term"
+            else from_rows.key_codes(self._policies, name)
+            for name in self._table.by
+        ]
+        return [column for column in codes if isinstance(column, np.ndarray) and column.ndim]
 
     @functools.cached_property
     def for_kernels(self) -> YearTable:

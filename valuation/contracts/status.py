@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.chain import Chain
 from kernels.inputs import signed_sum
-from kernels.projection.chain import Chain
 from portfolios.columns.schema import MAX_LIVES
 from portfolios.columns.vocabulary import NO_STATUS
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from kernels.inputs import Column
 from kernels.projection import CashTarget
+from kernels.values import BASE
 from portfolios.rows.batch import Batch
 from portfolios.rows.decoding import Decoded
 from valuation.binding import lives
@@ -164,6 +165,6 @@ def _workings(policies: Policies, cash_targets: CashTargets | None) -> Workings:
     )
     values = sensitivities.gross_values(loaded, projection, shocks, target)
     if request.gross:
-        figures |= loaded.figures(values[sensitivities.BASE])
+        figures |= loaded.figures(values[BASE])
     shocked = sensitivities.shocked_figures(loaded, shocks, values, figures["reserve"]) if shocks else {}
     return Workings(net, loaded, figures, shocked)

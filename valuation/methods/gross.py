@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.inputs import Cohort, Column, Floats, Leg, Timing, Truths, When
-from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
+from kernels.projection import Discount, Lapses, Payment, Projection, Scenario, is_yearly
 from valuation.binding.cover import Cover
 from valuation.binding.flows import Flow
 from valuation.binding.state import IN_FORCE, NOT_STARTED, stretches_in_force
@@ -27,6 +27,12 @@ ITEMS = (
 )
 COUNTS = ("policies_in_force", "sum_assured_in_force")
 PREMIUMS, DEATH, SURVIVAL, SURRENDER, EXPENSES, OTHER, _POLICIES, _SUM_ASSURED = range(len(ITEMS + COUNTS))
+
+# The present values behind a reserve: benefits less premiums, and expenses.
+TOTALS = (
+    {DEATH: 1, SURVIVAL: 1, SURRENDER: 1, OTHER: 1, PREMIUMS: -1},
+    {EXPENSES: 1},
+)
 
 SOLVED = (
     "gross_premium is empty on a policy in force, so it is solved on this basis, and a worse basis would"
@@ -83,17 +89,15 @@ class Gross:
         return Discount(curve=curves[shift]) if curves else Discount(np.log1p(self.valued.interest + shift))
 
     def reserve(self, values: Floats, expense_factor: float = 1.0) -> Column:
-        """From present values by ITEMS."""
-        outgo = values[DEATH] + values[SURVIVAL] + values[SURRENDER] + values[OTHER]
-        reserve = self.valued.floored(outgo + values[EXPENSES] * expense_factor - values[PREMIUMS], net=False)
+        """From the present values of TOTALS."""
+        net_benefits, expenses = values
+        expenses = expenses if expense_factor == 1 else expenses * expense_factor
+        reserve = self.valued.floored(net_benefits + expenses, net=False)
         return reserve if np.all(self.projected) else np.where(self.projected, reserve, 0.0)
 
     def figures(self, values: Floats) -> dict[str, Column]:
-        return {
-            "gross_premium": self.premium,
-            "pv_expenses": values[EXPENSES],
-            "gross_reserve": self.reserve(values),
-        }
+        _, expenses = values
+        return {"gross_premium": self.premium, "pv_expenses": expenses, "gross_reserve": self.reserve(values)}
 
     def _counts(self) -> list[Payment]:
         sum_assured, payments = self.valued.policies.number_or("sum_assured", 0.0), []
@@ -180,7 +184,7 @@ def _solve_premium(valued: Valued, lapses: Lapses | None, unknown: Truths) -> Fl
     projection = Projection(
         cohort, payments, 3, lapses=lapses, wanted=unknown, approximates=~are_monthly(valued)
     )
-    values = projection.values([Discount(cohort.force)])[0]
+    values = projection.values([Scenario(Discount(cohort.force))])[0]
     income = values[premiums] - values[per_premium]
     unpriceable = income < 1e-9
     policies.reject(

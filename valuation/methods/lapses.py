@@ -28,9 +28,15 @@ def lapses_of(valued: Valued, cover: Cover, since: Column, needed: Truths) -> La
     )
     monthly = are_monthly(valued)
     if surrender := valued.surrender:
-        lapsing = needed & (chosen_values([any(table.rates) for table in tables], case) > 0)
-        values = surrender.on_lapses(cover, since, monthly, lapsing)
-        windows = _while_in_force(cover) if not isinstance(surrender, ByLaw) else _whole_cover(cover)
+        if isinstance(surrender, ByLaw):
+            window = _whole_cover(cover)
+            windows, values = [window], surrender.on_lapses(cover, monthly, window.states)
+        else:
+            lapsing = needed & (chosen_values([any(table.rates) for table in tables], case) > 0)
+            windows, values = (
+                list(_while_in_force(cover)),
+                surrender.on_lapses(cover, since, monthly, lapsing),
+            )
         return Lapses(*rates, np.where(monthly, 1.0, 12.0)[()], tuple(windows), values)
 
     # Nobody gives up for nothing what needs no more premiums.
@@ -53,12 +59,12 @@ def are_monthly(valued: Valued) -> Flags:
     return np.greater(chosen_values(timings, choose(valued.policies, cases)), 0)
 
 
-def _whole_cover(cover: Cover) -> Iterator[Window]:
+def _whole_cover(cover: Cover) -> Window:
     """The law's value is 0 in a state from which nothing can be paid."""
     states = 0
     for flow in cover.flows:
         states |= can_pay_from(flow, None).before_gate.table
-    yield Window(states, 0.0, cover.end)
+    return Window(states, 0.0, cover.end)
 
 
 def _while_in_force(cover: Cover) -> Iterator[Window]:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.inputs import Cohort, Column, Floats, Leg, Truths, When
-from kernels.projection import Discount, Lapses, Payment, Projection, is_yearly
+from kernels.projection import Discount, Lapses, Payment, Projection, Scenario, is_yearly
 from kernels.values import chances_at
 from valuation.binding.state import IN_FORCE
 from valuation.methods import gross
@@ -87,7 +87,7 @@ class Reserve:
             wanted=self.held,
             by_month=self.has_bends_in_integrals or not is_yearly(self.discount.curve),
             approximates=self.approximates,
-        ).values(discounts)
+        ).values([Scenario(discount) for discount in discounts])
 
     @property
     def has_bends_in_integrals(self) -> bool:

@@ -3,11 +3,10 @@
 import numpy as np
 import polars as pl
 
-from kernels.inputs import Cohort, Floats, Leg, Timing, When, signed_sum
+from kernels.chain import Chain
+from kernels.inputs import Cohort, Floats, Leg
 from kernels.projection import Discount, Payment, Projection
-from kernels.projection.arrangement import last_payments
-from kernels.projection.chain import Chain
-from kernels.values import paid_on_anniversaries, yearly_values
+from kernels.values import arrivals, paid_on_anniversaries, yearly_values
 from portfolios.writing.tables import enum_column
 from valuation.binding.state import in_force
 from valuation.contracts.status import STATE_NAMES, Happening
@@ -68,12 +67,10 @@ def _from_issue(cohort: Cohort, legs: list[Leg], *, gated: bool) -> tuple[Floats
     Then, valued at issue, each policy year's benefits less premiums, and those of them that a valuation on
     the anniversary would take as paid.
     """
-    states, end = Chain.of(cohort).states, np.ceil(last_payments(cohort, legs))
+    states = Chain.of(cohort).states
     payments = [Payment(leg, _OUTGO) for leg in legs]
     payments += [paid._replace(item=_PAID_TODAY) for paid in paid_on_anniversaries(cohort, legs)]
-    for item, state in enumerate(states, _FIRST_STATE):
-        arrival = Leg(signed_sum(1 << state, cohort.states), Timing(When.ARREARS), 0.0, end, gated=gated)
-        payments.append(Payment(arrival, item))
+    payments += arrivals(cohort, legs, _FIRST_STATE, gated=gated)
     projection = Projection(cohort.at_issue(), payments, _FIRST_STATE + len(states), period_months=12)
     plain, discounted = projection.cash_flows(Discount(cohort.force))
     probability = np.zeros((cohort.states, projection.periods, cohort.size))

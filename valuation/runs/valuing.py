@@ -101,7 +101,8 @@ def _sensitivity_table(figures: BatchFigures) -> pl.DataFrame | None:
     names = list(dict.fromkeys(name for name, _ in figures.shocked))
     if not names:
         return None
-    policy, shock = np.divmod(np.arange(figures.frame.height * len(names)), len(names))
+    policy = np.repeat(np.arange(figures.frame.height, dtype=np.uint32), len(names))
+    shock = np.tile(np.arange(len(names), dtype=np.min_scalar_type(len(names))), figures.frame.height)
     columns = [
         pl.Series(column, np.stack([figures.shocked[name, column] for name in names], axis=1).reshape(-1))
         for column in SHOCKED_COLUMNS

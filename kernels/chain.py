@@ -18,7 +18,9 @@ class Chain:
     def of(cls, cohort: Cohort) -> "Chain":
         owners = tuple(event.life for event in cohort.events)
         dependent = cohort.dependence is not None
-        return cls(len(cohort.lives), owners, cohort.remembers_events, dependent, cohort.constant_force)
+        return _shared(
+            cls(len(cohort.lives), owners, cohort.remembers_events, dependent, cohort.constant_force)
+        )
 
     @property
     def bits(self) -> int:
@@ -29,7 +31,17 @@ class Chain:
 
     def events_of(self, life: int) -> list[int]:
         """Their bits."""
-        return [bit for bit, owner in enumerate(self.owners, self.lives) if owner == life]
+        return self._events[life]
+
+    @functools.cached_property
+    def _events(self) -> list[list[int]]:
+        events = list(enumerate(self.owners, self.lives))
+        return [[bit for bit, owner in events if owner == life] for life in range(self.lives)]
+
+    @functools.cached_property
+    def _masks(self) -> list[int]:
+        """By life: its own bit and those of its events."""
+        return [sum(1 << bit for bit in (life, *self.events_of(life))) for life in range(self.lives)]
 
     def events_ahead(self, life: int, state: int) -> list[int]:
         return [bit for bit in self.events_of(life) if state >> bit & 1]
@@ -50,8 +62,7 @@ class Chain:
 
     def leads_to(self, source: int, target: int) -> bool:
         """Whether deaths and events, or none, can take a policy from one state to the other."""
-        for life in range(self.lives):
-            own = sum(1 << bit for bit in (life, *self.events_of(life)))
+        for life, own in enumerate(self._masks):
             before, after = source & own, target & own
             forgotten = not self.remembers_events and not after >> life & 1
             if not before >> life & 1:
@@ -63,3 +74,9 @@ class Chain:
 
     def lasts_beyond_deaths(self, table: int) -> bool:
         return any(not self.living(state) for state in self.states_in(table))
+
+
+@functools.cache
+def _shared(chain: Chain) -> Chain:
+    """The first that was equal to it, which has its states worked out already."""
+    return chain
