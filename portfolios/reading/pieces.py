@@ -16,6 +16,7 @@ from portfolios.reading.parquet_rows import read_together
 from portfolios.rows.batch import Batch
 
 _LARGEST_GROUP = 4  # in batches: a row group up to this size is one piece
+_LARGEST_PIECE = 1 << 20  # in rows, unless a batch is larger still
 _MOST_FILES = 2000  # in a piece, as each costs time however few its rows
 
 
@@ -127,8 +128,9 @@ def _alike(one: PortfolioFile, other: PortfolioFile) -> bool:
 
 def _spans(file: PortfolioFile, batch_rows: int) -> Iterator[tuple[int, int]]:
     first, row_groups = 0, file.rows.row_groups
+    largest_group = min(_LARGEST_GROUP * batch_rows, _LARGEST_PIECE)
     for rows in _whole_groups(row_groups, batch_rows) or [file.rows.count]:
-        step = rows if row_groups and 0 < rows <= _LARGEST_GROUP * batch_rows else batch_rows
+        step = rows if row_groups and 0 < rows <= largest_group else batch_rows
         for start in range(0, rows, step):
             yield first + start, min(step, rows - start)
         first += rows

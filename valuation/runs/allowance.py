@@ -27,7 +27,10 @@ class Allowance(NamedTuple):
 
     @property
     def short_of_memory(self) -> bool:
-        return self.memory < _PROCESS_BYTES + 3 * _THREAD_BYTES
+        return not self.holds(3)
+
+    def holds(self, batches: int) -> bool:
+        return self.memory >= _PROCESS_BYTES + batches * _THREAD_BYTES
 
 
 def allowance() -> Allowance:

@@ -83,6 +83,10 @@ class Cluster:
     def expect(self, stamps: dict[str, storage.Stamp]) -> None:
         self._terms = CommonGround(cluster_tasks.versions(), str(Path.cwd()), self.share(stamps))
 
+    def make_room_for_double_batches(self) -> bool:
+        """Workers come and go, so their memory is not known."""
+        return False
+
     def share(self, value: Result) -> Parcel[Result]:
         # Not Dask's scatter, whose data is lost with the workers that hold it.
         data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)

@@ -78,7 +78,7 @@ def run(
         request = portfolio.request._replace(
             schedule=schedule, cashflows=cashflows, step=step, sensitivities=True
         )
-        batch_rows = batch_rows or _batch_rows(request, portfolio.rows)
+        batch_rows = batch_rows or _batch_rows(request, portfolio.rows, workers)
         opened = time.perf_counter()
         job = Job(request, result.scratch, keep, archive)
         if archive:
@@ -110,13 +110,16 @@ def run(
     return manifest
 
 
-def _batch_rows(request: Request, rows: int) -> int:
+def _batch_rows(request: Request, rows: int, workers: Workers) -> int:
     """Large batches spend less time in Python; small ones hold more results and share out better."""
-    if shocks := len(request.basis.sensitivities):
-        return BATCH_ROWS // (1 + shocks // 8)
-    if rows <= 16 * BATCH_ROWS:
-        return BATCH_ROWS
-    return 2 * BATCH_ROWS if figure_columns(request) == NET_COLUMNS else 3 * BATCH_ROWS // 2
+    shocks = len(request.basis.sensitivities)
+    if figure_columns(request) == NET_COLUMNS and not (shocks or request.cashflows):
+        return 2 * BATCH_ROWS if rows > 16 * BATCH_ROWS else BATCH_ROWS
+    batch_rows = BATCH_ROWS // (1 + shocks // 8)
+    fills_every_thread = rows > 1.75 * batch_rows * workers.count
+    if fills_every_thread and not request.schedule and workers.make_room_for_double_batches():
+        return 2 * batch_rows
+    return batch_rows
 
 
 def _workers(threads: int | None, scheduler: str | None, scratch: str) -> AbstractContextManager[Workers]:

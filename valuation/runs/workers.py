@@ -27,6 +27,9 @@ class Workers(Protocol):
     def expect(self, stamps: dict[str, Stamp]) -> None:
         """From now on, a worker that does not see these very files fails the run."""
 
+    def make_room_for_double_batches(self) -> bool:
+        """Whether each thread may take batches of twice the usual memory."""
+
 
 class Threads:
     """Threads of this process. Reading, kernels and writing all release the GIL."""
@@ -49,6 +52,14 @@ class Threads:
 
     def expect(self, stamps: dict[str, Stamp]) -> None:
         """Threads see what their process sees."""
+
+    def make_room_for_double_batches(self) -> bool:
+        """The spare thread goes, as such batches seldom wait for the GIL."""
+        if not allowance().holds(2 * self.count):
+            return False
+        self._pool.shutdown()
+        self._pool = ThreadPoolExecutor(self.count)
+        return True
 
     def __enter__(self) -> "Threads":
         return self

@@ -50,6 +50,16 @@ SYSTEMS = {
 }
 
 
+def threads_at_work(workers, at_least):
+    all_started = threading.Barrier(at_least)
+
+    def task(_):
+        all_started.wait(30)
+        return threading.get_ident()
+
+    return len(set(workers.map(task, range(4 * at_least))))
+
+
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_limits_of_control_groups(tmp_path, system):
     groups, mounts, settings, expected = SYSTEMS[system]
@@ -80,11 +90,16 @@ def test_threads_fit_the_quota_and_the_memory_of_a_large_machine(
 ):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(allowance, "cgroup_limits", lambda: (quota, gigabytes * 1e9))
-    all_started = threading.Barrier(at_once)
-
-    def task(_):
-        all_started.wait(30)
-        return threading.get_ident()
-
     with Threads(asked) as workers:
-        assert len(set(workers.map(task, range(4 * at_once)))) == at_once
+        assert threads_at_work(workers, at_once) == at_once
+
+
+@pytest.mark.parametrize(("gigabytes", "doubled", "at_once"), [(1.2, False, 3), (1.4, True, 2)])
+def test_double_batches_need_the_memory_and_take_the_spare_threads_place(
+    monkeypatch, gigabytes, doubled, at_once
+):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(2), raising=False)
+    monkeypatch.setattr(allowance, "cgroup_limits", lambda: (inf, gigabytes * 1e9))
+    with Threads() as workers:
+        assert workers.make_room_for_double_batches() == doubled
+        assert threads_at_work(workers, at_once) == at_once
