@@ -2,6 +2,7 @@
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from kernels.projection import CashTarget, PeriodSums
 from valuation.binding.policies import Policies, Request
@@ -24,19 +25,18 @@ class Cashflows:
         self._columns, self._months = cashflow_columns(request), request.period_months
         self._products: dict[str, tuple[GroupRegister, PeriodSums]] = {}
         self._no_groups = pl.DataFrame()
+        self._places: dict[str, NDArray[np.int32]] = {}  # of the batch's groups, among those of a product
 
-    def target_for(self, groups: Groups, policies: Policies, *, weighted: bool = True) -> CashTarget:
+    def target_for(self, groups: Groups, policies: Policies) -> CashTarget:
         """Where to add some of the policies of the one batch that these sums are for."""
-        self._no_groups, product = groups.keys.clear(), policies.contract.product.name
-        is_own = (groups.keys["product"] == product).fill_null(value=False)
+        product = policies.contract.product.name
         if product not in self._products:
+            self._no_groups = groups.keys.clear()
+            is_own = (groups.keys["product"] == product).fill_null(value=False)
             self._products[product] = GroupRegister(groups.keys.filter(is_own)), PeriodSums(len(_RESULTS))
-        numbers = (np.cumsum(is_own.to_numpy(), dtype=np.int32) - 1).take(
-            groups.of_rows.number[policies.rows]
-        )
-        return CashTarget(
-            self._products[product][1], numbers, policies.number_or("count", 1.0) if weighted else 1.0
-        )
+            self._places[product] = np.cumsum(is_own.to_numpy(), dtype=np.int32) - 1
+        numbers = self._places[product].take(groups.of_rows.number[policies.rows])
+        return CashTarget(self._products[product][1], numbers, policies.number_or("count", 1.0))
 
     def merge(self, other: "Cashflows") -> None:
         self._no_groups = self._no_groups if self._no_groups.width else other._no_groups
@@ -49,15 +49,29 @@ class Cashflows:
 
     def table(self) -> pl.DataFrame:
         """Every period up to each group's last figure, from 1, in order of group."""
-        keys = self._no_groups if self._no_groups.width else pl.DataFrame(schema={"product": pl.String})
-        empty = self._rows(keys, PeriodSums(len(_RESULTS)))
-        tables = [self._rows(register.keys, sums) for register, sums in self._products.values()]
-        return pl.concat([empty, *tables]).sort(keys.columns, nulls_last=True, maintain_order=True)
+        no_keys = self._no_groups if self._no_groups.width else pl.DataFrame(schema={"product": pl.String})
+        products = [(GroupRegister(no_keys), PeriodSums(len(_RESULTS))), *self._products.values()]
+        keys, lengths, amounts = [], [], []
+        for register, sums in products:
+            periods = sums.periods_in_use().max(axis=0)
+            keys.append(register.keys.head(len(periods)))
+            lengths.append(periods)
+            amounts.append(self._amounts(sums, periods))
+        return self._in_order(pl.concat(keys), np.concatenate(lengths), pl.concat(amounts, rechunk=True))
 
-    def _rows(self, keys: pl.DataFrame, sums: PeriodSums) -> pl.DataFrame:
-        periods = sums.periods_in_use().max(axis=0)
+    def _amounts(self, sums: PeriodSums, periods: NDArray[np.int64]) -> pl.DataFrame:
         groups = np.arange(len(periods), dtype=np.int32)
-        period = np.arange(periods.sum()) - np.repeat(np.cumsum(periods) - periods, periods)
+        return pl.DataFrame(
+            {name: sums.totals(_RESULTS.index(name), groups, periods) for name in self._columns}
+        )
+
+    def _in_order(
+        self, keys: pl.DataFrame, periods: NDArray[np.int64], amounts: pl.DataFrame
+    ) -> pl.DataFrame:
+        """`amounts` has each group's periods, end to end. Sorting the groups is quicker than the rows."""
+        order = keys.select(pl.arg_sort_by(keys.columns, nulls_last=True)).to_series().to_numpy()
+        first_rows, lengths = np.cumsum(periods) - periods, periods[order]
+        group = np.repeat(order, lengths)
+        period = np.arange(len(group)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
         when = {"year": period // 12 + 1, "month": period + 1} if self._months == 1 else {"year": period + 1}
-        amounts = {name: sums.totals(_RESULTS.index(name), groups, periods) for name in self._columns}
-        return keys[np.repeat(groups, periods)].hstack(pl.DataFrame(when | amounts))
+        return keys[group].hstack(pl.DataFrame(when)).hstack(amounts[first_rows[group] + period])
