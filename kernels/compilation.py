@@ -5,7 +5,6 @@ not notice a change to a step in another file, and would run the old code.
 """
 
 import functools
-import hashlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar, cast
@@ -28,12 +27,6 @@ _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
 @functools.cache
-def source_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-
-
-@functools.cache
 def cache_folder(function: Callable[..., object]) -> Path | None:
     """Where Numba would keep that function, if anywhere."""
     return numba_internals.cache_folder(function) if _HAS_INTERNALS else None
@@ -42,7 +35,7 @@ def cache_folder(function: Callable[..., object]) -> Path | None:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It releases the GIL, and is cached where a folder is writable."""
     if _HAS_INTERNALS:
-        return cast(Function, numba_internals.cached(function, _OPTIONS, source_digest))
+        return cast(Function, numba_internals.cached(function, _OPTIONS))
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 

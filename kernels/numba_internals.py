@@ -15,6 +15,8 @@ from numba.core.cpu import CPUTargetOptions
 from numba.core.dispatcher import Dispatcher
 from numba.core.types import Type, unliteral
 
+from kernels import source
+
 # Kernels allocate nothing, so they do without Numba's runtime and its reference counts.
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 _NEEDED = {
@@ -31,10 +33,6 @@ if not all(hasattr(owner, name) for owner, names in _NEEDED.items() for name in 
 class _PackageCache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, made stale by a change to any kernel file, and never the cause of a failed run."""
 
-    def __init__(self, function: Callable[..., object], source_digest: Callable[[], str]) -> None:
-        super().__init__(function)
-        self._source_digest = source_digest
-
     def load_overload(self, sig: Sequence[Type], target_context: BaseContext) -> CompileResult | None:
         # The base class first imports all of Numba's array library, which cached kernels do not need.
         try:
@@ -46,6 +44,8 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
             return None
 
     def save_overload(self, sig: Sequence[Type], data: CompileResult) -> None:
+        if source.has_changed():
+            return
         with contextlib.suppress(OSError, AttributeError, TypeError):
             self._choose_files(sig, data.codegen)
             self._save_overload(sig, data)
@@ -53,19 +53,17 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
     def _choose_files(self, sig: Sequence[Type], codegen: Codegen) -> None:
         """Numba numbers a function's files, so two processes could give one number to different code."""
         compiler = (numba.__version__, numba.config.BOUNDSCHECK)
-        identity = (self._source_digest(), *compiler, sig, codegen.magic_tuple())
+        identity = (source.DIGEST, *compiler, sig, codegen.magic_tuple())
         digest = hashlib.sha256(str(identity).encode()).hexdigest()[:16]
         self._cache_file = IndexDataCacheFile(
             self._cache_path, f"{self._impl.filename_base}-{digest}", digest
         )
 
 
-def cached(
-    function: Callable[..., object], options: Mapping[str, object], source_digest: Callable[[], str]
-) -> Dispatcher:
+def cached(function: Callable[..., object], options: Mapping[str, object]) -> Dispatcher:
     dispatcher = numba.njit(**options, **_OPTIONS)(function)
     with contextlib.suppress(RuntimeError, AttributeError, TypeError):  # no writable folder, or no such part
-        dispatcher._cache = _PackageCache(function, source_digest)
+        dispatcher._cache = _PackageCache(function)
     return dispatcher
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels import source
 from kernels.compilation import inline_step, kernel, read_only
 from kernels.inputs import Floats
 from kernels.lane_access import load, store
@@ -17,6 +18,10 @@ from kernels.projection.plan import worksheet_of
 from kernels.projection.shapes import Shape
 from kernels.worksheet.inputs import Inputs
 from kernels.worksheet.runner import Machine, Runner, run_block
+
+# The formulas are imported late, with this module. They must be those that the caches take them for.
+if source.has_changed():
+    raise ImportError("the installed package has changed since this process began; start it again")
 
 _NO_SUMS = np.zeros((0, 0, 0, 0, WIDTH), np.int64)
 _NO_LANES = np.zeros((0, 0, 0, WIDTH))

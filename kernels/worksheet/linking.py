@@ -9,10 +9,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 import llvmlite
+import numpy as np
 from llvmlite import binding
 
-from kernels.compilation import cache_folder, source_digest
+from kernels.compilation import cache_folder
 from kernels.lanes import PROCESSOR, PROCESSOR_FEATURES
+from kernels.source import DIGEST
 
 _DIGEST_BYTES = 32
 _lock = threading.Lock()
@@ -20,7 +22,7 @@ _lock = threading.Lock()
 
 def name_for(description: str) -> str:
     """For the function that a description settles, on this processor and with this code."""
-    identity = source_digest(), llvmlite.__version__, binding.get_process_triple()
+    identity = DIGEST, llvmlite.__version__, np.__version__, binding.get_process_triple()
     text = str((*identity, PROCESSOR, PROCESSOR_FEATURES, description))
     return "worksheet_" + hashlib.sha256(text.encode()).hexdigest()[:32]
 
