@@ -261,7 +261,10 @@ def test_tasks_that_wait_on_a_paused_worker_go_to_another(cluster, tmp_path, mon
     monkeypatch.setattr(client_side.pickle, "dumps", cloudpickle.dumps)  # for the local function
     try:
         with client_side.Cluster(cluster.address, str(tmp_path)) as workers:
-            assert list(workers.map(task, range(8))) == list(range(8))
+            with monkeypatch.context() as pinned:  # or Dask may move them itself before the pause
+                pinned.setattr(workers._client, "map", functools.partial(workers._client.map, workers=first))
+                results = workers.map(task, range(8))
+            assert list(results) == list(range(8))
             assert workers._roll.paused == [first]
     finally:
         cluster.client.run(resume)
