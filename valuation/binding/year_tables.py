@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kernels.inputs import Codes, Column, Floats, Integers, Truths, YearTable
+from kernels.inputs import AnyColumn, Codes, Column, Floats, Integers, Truths, YearTable
 from kernels.repeats import kinds_of
 from portfolios.columns import schema
 from valuation.basis.cases import WORD_DEFAULTS
@@ -52,26 +52,24 @@ class TableRows:
         policies, table = self._policies, self._table
         if not table.by:
             return np.intp(0)
-        kinds = kinds_of(self._key_codes(cover_ends), policies.size)  # few, as a rule
+        codes = {name: self._key_codes(name, cover_ends) for name in table.by}
+        varying = [column for column in codes.values() if isinstance(column, np.ndarray) and column.ndim]
+        kinds = kinds_of(varying, policies.size)  # few, as a rule
         examples = kinds.examples if kinds else np.arange(policies.size)
         keys = from_rows.key_columns(policies, table.by, f"the table {self._name}", examples)
         if "premium_term" in table.by:
-            years = np.broadcast_to(times.premium_term(policies, cover_ends), policies.size)
+            years = np.broadcast_to(codes["premium_term"], policies.size)
             keys = keys.with_columns(pl.Series("premium_term", years[examples], pl.Float64))
         keys = pl.DataFrame([_filled(cells) for cells in keys])
         rows = table.rows_for_few(keys) if keys.height <= _FEW_KEYS else table.rows_for(keys)
         rows = rows.take(kinds.of_rows) if kinds else rows
         return np.where(rows < 0, len(table.figures), rows)
 
-    def _key_codes(self, cover_ends: Column) -> list[NDArray[np.generic]]:
-        """Columns that are equal just where the keys are."""
-        codes = [
-            times.premium_term(self._policies, cover_ends)
-            if name == "premium_term"
-            else from_rows.key_codes(self._policies, name)
-            for name in self._table.by
-        ]
-        return [column for column in codes if isinstance(column, np.ndarray) and column.ndim]
+    def _key_codes(self, name: str, cover_ends: Column) -> AnyColumn:
+        """Numbers that are equal just where the keys are. A premium term's are its years."""
+        if name == "premium_term":
+            return times.premium_term(self._policies, cover_ends)
+        return from_rows.key_codes(self._policies, name)
 
     @functools.cached_property
     def for_kernels(self) -> YearTable:

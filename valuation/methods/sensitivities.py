@@ -45,9 +45,8 @@ def shocked_figures(
     added = valued.modification.legs if valued.modification else []
     legs = [*(flow.leg for flow in cover.flows_due), *added]
     changes = [change for change in dict.fromkeys(without_lapses.values()) if change != BASE]
-    for change, of_legs in zip(
-        changes, shocked_values(valued.cohort, legs, changes) if changes else (), strict=True
-    ):
+    shocked = shocked_values(valued.cohort, legs, changes) if changes else []
+    for change, of_legs in zip(changes, shocked, strict=True):
         annuity, *of_added = of_legs[len(cover.benefits) :]
         value = total(cover.benefits, of_legs, premium) - sum(of_added, premium * annuity)
         net[change] = valued.while_in_force({"reserve": valued.floored(value)})["reserve"]

@@ -27,6 +27,9 @@ from valuation.runs.requests import by_columns, check_step, kept_columns
 from valuation.runs.valuing import Job, value_pieces
 from valuation.runs.workers import Threads, Workers
 
+_MANY_PLAIN_ROWS = 16 * BATCH_ROWS
+_BATCHES_TO_DOUBLE = 1.75  # for each thread: with fewer, double batches would leave one short of work
+
 
 def run(
     paths: PathLike | Iterable[PathLike],
@@ -114,9 +117,9 @@ def _batch_rows(request: Request, rows: int, workers: Workers) -> int:
     """Large batches spend less time in Python; small ones hold more results and share out better."""
     shocks = len(request.basis.sensitivities)
     if figure_columns(request) == NET_COLUMNS and not (shocks or request.cashflows):
-        return 2 * BATCH_ROWS if rows > 16 * BATCH_ROWS else BATCH_ROWS
+        return 2 * BATCH_ROWS if rows > _MANY_PLAIN_ROWS else BATCH_ROWS
     batch_rows = BATCH_ROWS // (1 + shocks // 8)
-    fills_every_thread = rows > 1.75 * batch_rows * workers.count
+    fills_every_thread = rows > _BATCHES_TO_DOUBLE * batch_rows * workers.count
     if fills_every_thread and not request.schedule and workers.make_room_for_double_batches():
         return 2 * batch_rows
     return batch_rows
